@@ -1,0 +1,1 @@
+"""Text to problem and back: the reader, the expression parser, data files and importers."""

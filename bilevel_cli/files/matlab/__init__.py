@@ -1,0 +1,1 @@
+"""Reads BOLIB's MATLAB problem files, without running them."""

@@ -1,0 +1,1 @@
+"""What the Newton-type methods share: their equation systems and their loop."""

@@ -1,0 +1,1 @@
+"""The problem, its CasADi functions, and what its structure shows."""

@@ -1,0 +1,1 @@
+"""The papers' regularity conditions, tested at a point."""

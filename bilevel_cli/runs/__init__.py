@@ -1,0 +1,1 @@
+"""From problem to result: one run, batches, sweeps and comparisons."""
