@@ -1,0 +1,29 @@
+"""What the check says of a point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..model.problem import Point
+
+Verdict = Literal["proved", "searched", "refuted", "unknown"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """The verdict, its measurements, and in `detail` a sentence that says what was found.
+
+    `follower_gap` is how much the follower would gain from its best reply, so never negative.
+    """
+
+    verdict: Verdict = "unknown"
+    upper_violation: float | None = None
+    lower_violation: float | None = None
+    follower_gap: float | None = None
+    better_reply: Point | None = None
+    detail: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict in ("proved", "searched")

@@ -1,0 +1,137 @@
+"""Expression graphs as CasADi expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from . import graph
+from .graph import FOLLOWER, Node
+
+Symbolic = Any  # casadi.SX or casadi.MX
+
+# SX evaluates fastest, but holds a node for every scalar operation. MX is chosen when there are
+# more scalar operations than this, and the graph's nodes are long enough to pay their overhead.
+SX_OPERATIONS = 4000
+MX_NODE_LENGTH = 20
+# Under the root of `norm_2`: it keeps the derivatives at 0 finite, and changes no other value.
+NORM_FLOOR = 1e-100
+
+_BINARY = {"mul": ca.times, "div": ca.rdivide}
+
+
+def scalar_operations(nodes: Sequence[Node]) -> int:
+    """About how many scalar operations the graph holds."""
+    count = 0
+    for node in nodes:
+        if node.op == "linear":
+            matrix = node.data
+            entries = matrix.nnz if hasattr(matrix, "nnz") else np.count_nonzero(matrix)
+            count += int(entries) * (node.size // matrix.shape[0])
+        elif node.op not in ("const", "take", "concat"):
+            count += max([node.size, *(arg.size for arg in node.args)])
+    return count
+
+
+def symbol_type(nodes: Sequence[Node]) -> Any:
+    operations = scalar_operations(nodes)
+    return ca.MX if operations > max(SX_OPERATIONS, MX_NODE_LENGTH * len(nodes)) else ca.SX
+
+
+def to_casadi(
+    roots: Sequence[Node],
+    x: Symbolic,
+    y: Symbolic,
+    absolute: Callable[[Symbolic], Symbolic] | None = None,
+) -> list[Symbolic]:
+    """The roots as dense columns in x and y.
+
+    With `absolute`, each kink in y (`fabs`, `fmin`, `fmax`, `max`) is written through that
+    function in place of |u|.
+    """
+    kind = type(x)
+
+    def visit(node: Node, args: list[Symbolic]) -> Symbolic:
+        if node.op == "variable":
+            return graph.part_of(node, x, y)
+        if absolute and node.depends & FOLLOWER and node.op in KINKS:
+            return _kink(node, args, absolute)
+        return _convert(node, args)
+
+    results = graph.fold(graph.ordered(roots), visit)
+    return [ca.densify(kind(results[root])) if root.size else kind(0, 1) for root in roots]
+
+
+KINKS = ("fabs", "fmin", "fmax", "max")
+
+
+def _kink(node: Node, args: list[Symbolic], absolute: Callable[[Symbolic], Symbolic]) -> Symbolic:
+    def extreme(a: Symbolic, b: Symbolic, sign: int) -> Symbolic:
+        return (a + b + sign * absolute(a - b)) / 2
+
+    if node.op == "fabs":
+        return absolute(args[0])
+    if node.op != "max":
+        return extreme(args[0], args[1], 1 if node.op == "fmax" else -1)
+    values = args[0]
+    while (count := values.numel()) > 1:
+        half = count // 2
+        paired = extreme(values[:half], values[half : 2 * half], 1)
+        values = ca.vertcat(paired, values[-1]) if count % 2 else paired
+    return values
+
+
+def _convert(node: Node, args: list[Symbolic]) -> Symbolic:
+    op = node.op
+    if op == "const":
+        return ca.DM(node.data[0] if node.size == 1 else node.values)
+    if op == "take":
+        return ca.vec(args[0][node.data.tolist()])
+    if op == "concat":
+        return ca.vertcat(*args)
+    if op == "add":
+        return _signed_sum(args, node.data)
+    if op == "sum":
+        return ca.sum1(ca.reshape(args[0], node.data, node.size)).T
+    if op == "linear":
+        columns = ca.reshape(args[0], node.data.shape[1], -1)
+        return ca.densify(ca.vec(ca.mtimes(_matrix(node.data), columns)))
+    if op == "pow":
+        return args[0] ** args[1]
+    if op == "norm_2":
+        return ca.sqrt(ca.sumsqr(args[0]) + NORM_FLOOR)
+    if op == "max":
+        return ca.mmax(args[0])
+    if op == "logsumexp":
+        return ca.logsumexp(args[0]) if args[0].numel() > 1 else args[0]
+    if op == "if_else":
+        return ca.if_else(*(arg + ca.DM.zeros(node.size) for arg in args))
+    return (_BINARY.get(op) or getattr(ca, op))(*args)
+
+
+def _signed_sum(args: list[Symbolic], signs: Sequence[int]) -> Symbolic:
+    """Add in pairs, so that a long sum is a shallow tree."""
+    if len(args) == 2 and signs[0] > 0:
+        return args[0] + args[1] if signs[1] > 0 else args[0] - args[1]
+    terms = [arg if sign > 0 else -arg for sign, arg in zip(signs, args, strict=True)]
+    while len(terms) > 1:
+        odd = terms[-1:] if len(terms) % 2 else []
+        terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=False)] + odd
+    return terms[0]
+
+
+def _matrix(matrix: Any) -> ca.DM:
+    """A constant matrix without its zeros."""
+    if hasattr(matrix, "tocsc"):
+        matrix = matrix.tocsc()
+        matrix.sum_duplicates()
+        starts, rows, values = matrix.indptr, matrix.indices, matrix.data
+    else:
+        columns, rows = np.nonzero(matrix.T)
+        starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
+        values = matrix[rows, columns]
+    pattern = ca.Sparsity(*matrix.shape, starts.tolist(), rows.tolist())
+    return ca.DM(pattern, values.tolist()) if len(values) else ca.DM(*matrix.shape)

@@ -1,0 +1,81 @@
+"""A method's outcome and the check's verdict, turned into a status that claims no more."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..follower.verdict import Check
+from ..methods.base import OPTIMALITY_GAP, Outcome, relative_gap
+from ..model.problem import Problem
+from .result import Result, Status
+
+
+def grade(problem: Problem, method: str, outcome: Outcome, check: Check) -> Result:
+    sense = problem.upper.sense
+    result = Result(
+        problem.name,
+        method,
+        "unsolved",
+        check=check,
+        stop=outcome.stop,
+        iterations=outcome.iterations,
+        residual=outcome.residual,
+        eoc=outcome.eoc,
+        last_step=outcome.last_step,
+        penalty=outcome.penalty,
+        parameters=dict(problem.overrides),
+        method_seconds=outcome.seconds or 0.0,
+        upper_sense="minimize" if sense > 0 else "maximize",
+        multipliers={name: values.tolist() for name, values in outcome.multipliers.items()},
+        details=dict(outcome.details),
+    )
+    F = math.nan
+    if outcome.x is not None and outcome.y is not None:
+        values = problem.values(outcome.x, outcome.y)
+        F = values.F
+        result.point = problem.named(outcome.x, outcome.y)
+        result.upper_objective = sense * F + 0.0
+        result.lower_objective = problem.lower.sense * values.f + 0.0
+    result.status, bound = _status(F, outcome.bound, check)
+    if bound is not None and math.isfinite(bound):
+        result.bound = sense * bound + 0.0
+        result.gap = relative_gap(F, bound) if check.passed else None
+    result.message = " ".join(part for part in (outcome.message, check.detail) if part)
+    result.known = _against_known(problem, result)
+    return result
+
+
+def _status(F: float, bound: float | None, check: Check) -> tuple[Status, float | None]:
+    """The status, and the bound if it stands: a checked point below a bound voids it."""
+    if not check.passed:
+        return "infeasible" if bound == math.inf else "unsolved", bound
+    if bound is None or relative_gap(F, bound) < -OPTIMALITY_GAP:
+        return "feasible", None
+    closed = relative_gap(F, bound) <= OPTIMALITY_GAP and check.verdict == "proved"
+    return "optimal" if closed else "feasible", min(bound, F)
+
+
+def _against_known(problem: Problem, result: Result) -> dict[str, Any] | None:
+    """The file's known answer, and how far the result is from it.
+
+    `error` is (F - F*)/(1 + |F*|), signed so that a positive error is worse for the leader.
+    """
+    if (known := problem.known) is None:
+        return None
+    error = distance = None
+    if known.upper_objective is not None and result.upper_objective is not None:
+        excess = problem.upper.sense * (result.upper_objective - known.upper_objective)
+        error = excess / (1 + abs(known.upper_objective))
+    if known.point and result.point:
+        differences = [np.subtract(result.point[name], each) for name, each in known.point.items()]
+        distance = float(np.linalg.norm(np.hstack(differences)))
+    return {
+        "status": known.status,
+        "upper_objective": known.upper_objective,
+        "lower_objective": known.lower_objective,
+        "error": error,
+        "distance": distance,
+    }

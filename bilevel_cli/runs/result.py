@@ -1,0 +1,65 @@
+"""The record of one run."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal
+
+from ..follower.verdict import Check
+from ..model.problem import Point
+
+SCHEMA = 1
+Status = Literal["optimal", "feasible", "unsolved", "infeasible", "error"]
+
+
+@dataclass
+class Result:
+    """Objectives and the bound are in the file's own sense. docs/results.md has each field."""
+
+    problem: str
+    method: str
+    status: Status
+    message: str = ""
+    point: Point | None = None
+    upper_objective: float | None = None
+    lower_objective: float | None = None
+    bound: float | None = None
+    check: Check = field(default_factory=Check)
+    stop: str | None = None
+    iterations: int | None = None
+    residual: float | None = None
+    eoc: float | None = None
+    last_step: float | None = None
+    penalty: float | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    seconds: float = 0.0
+    method_seconds: float = 0.0
+    gap: float | None = None
+    upper_sense: str | None = None
+    known: dict[str, Any] | None = None
+    multipliers: dict[str, list[float]] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def solved(self) -> bool:
+        """Whether the point passed the check."""
+        return self.status in ("optimal", "feasible")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record as strict JSON values: a number that is not finite is None."""
+        return {"schema": SCHEMA, **strict(self)}
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON values for nested dataclasses, containers, arrays and numbers."""
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if is_dataclass(value):
+        return {each.name: strict(getattr(value, each.name)) for each in fields(value)}
+    return strict(value.tolist()) if hasattr(value, "tolist") else value

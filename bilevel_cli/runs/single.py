@@ -1,0 +1,147 @@
+"""One run: method, then check, then result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..follower.check import FEASIBILITY_TOL, check_point
+from ..follower.verdict import Check
+from ..methods.base import OPTIMALITY_GAP, Iteration, Outcome, Request
+from ..methods.options import read_options
+from ..methods.registry import GROWING, Method, find_method
+from ..model.problem import Problem
+from ..numerics.clock import Clock
+from .grading import grade
+from .result import Result
+
+# However little of the time limit the method leaves, the check gets this long.
+CHECK_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything about a run but the problem."""
+
+    method: str = "auto"
+    penalty: float | str | None = None
+    start: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    polish: bool = False
+    time_limit: float | None = None
+    feasibility_tol: float = FEASIBILITY_TOL
+    seed: int = 0
+    multipliers: Mapping[str, Any] | None = None
+
+    def validate(self) -> tuple[Method, Any]:
+        """The method and its options; an InputError if the settings do not fit it."""
+        method = find_method(self.method)
+        if self.penalty is not None:
+            if method.penalty is None:
+                raise InputError(f"{method.name} takes no penalty", key="--penalty")
+            if self.penalty == GROWING and method.name != "levenberg-marquardt":
+                raise InputError("only levenberg-marquardt has a growing penalty", key="--penalty")
+            if self.penalty != GROWING:
+                _require_positive(self.penalty, "--penalty")
+        if self.time_limit is not None:
+            _require_positive(self.time_limit, "--time-limit")
+        _require_positive(self.feasibility_tol, "--feasibility-tol")
+        if self.seed < 0:
+            raise InputError("the seed cannot be negative", key="--seed")
+        return method, read_options(method.load().Options, self.options, method.name)
+
+
+def _require_positive(value: Any, key: str) -> None:
+    if isinstance(value, str) or not 0 < value < math.inf:
+        raise InputError(f"this must be a positive number, not {value!r}", key=key)
+
+
+def run(
+    problem: Problem, settings: Settings, observe: Callable[[Iteration], None] | None = None
+) -> Result:
+    """Solve and check. After Ctrl-C the result's `stop` is `interrupted`; nothing is raised."""
+    method, options = settings.validate()
+    x, y = problem.flattened(settings.start, "--start", partial=True)
+    clock = Clock(settings.time_limit)
+    warm = settings.multipliers
+    request = Request(
+        x,
+        y,
+        options,
+        method.penalty if settings.penalty is None else settings.penalty,
+        settings.seed,
+        settings.feasibility_tol,
+        clock,
+        observe,
+        {name: np.array(values, dtype=float) for name, values in warm.items()} if warm else None,
+    )
+    outcome, check = Outcome(x, y, "interrupted"), Check(detail="Interrupted before the check.")
+    try:
+        with np.errstate(all="ignore"):
+            outcome = method.load().solve(problem, request)
+            if outcome.seconds is None:
+                outcome.seconds = clock.elapsed
+            if settings.polish and outcome.stop != "interrupted":
+                outcome = _polished(problem, request, outcome)
+            check = _check(problem, request, outcome)
+    except KeyboardInterrupt:
+        outcome.stop = "interrupted"
+    result = grade(problem, method.name, outcome, check)
+    result.seed, result.seconds = settings.seed, clock.elapsed
+    return result
+
+
+def _check(problem: Problem, request: Request, outcome: Outcome) -> Check:
+    if outcome.x is None or outcome.y is None:
+        return Check()
+    clock = Clock(max(request.clock.remaining, CHECK_SECONDS))
+    return check_point(problem, outcome.x, outcome.y, request.feasibility_tol, request.seed, clock)
+
+
+def _polished(problem: Problem, request: Request, outcome: Outcome) -> Outcome:
+    """Hand the point to `kkt`, and keep what it finds unless the check prefers the first."""
+    if outcome.x is None or outcome.y is None:
+        return outcome
+    kkt = find_method("kkt").load()
+    local = kkt.solve(problem, replace(request, x=outcome.x, y=outcome.y, options=kkt.Options()))
+    if local.stop == "interrupted":
+        return replace(outcome, stop="interrupted")
+
+    def merit(each: Outcome) -> float:
+        if each.x is None or each.y is None or not _check(problem, request, each).passed:
+            return math.inf
+        return problem.values(each.x, each.y).F
+
+    after = merit(local)
+    if after == math.inf or after > merit(outcome) + OPTIMALITY_GAP * (1 + abs(after)):
+        return replace(outcome, details=outcome.details | {"polished": False})
+    return replace(
+        outcome,
+        x=local.x,
+        y=local.y,
+        message=f"{outcome.message} Polished by kkt.".strip(),
+        multipliers={},
+        details=outcome.details | {"polished": True},
+    )
+
+
+def verify_point(
+    problem: Problem,
+    point: Mapping[str, Any],
+    settings: Settings | None = None,
+    key: str = "--at",
+) -> Result:
+    """Check anyone's point. Of the settings, only the tolerance, seed and time limit count."""
+    settings = settings or Settings()
+    settings.validate()
+    x, y = problem.flattened(point, key)
+    clock = Clock(settings.time_limit)
+    with np.errstate(all="ignore"):
+        check = check_point(problem, x, y, settings.feasibility_tol, settings.seed, clock)
+    result = grade(problem, "verify", Outcome(x, y, "converged"), check)
+    return replace(result, stop=None, iterations=None, seed=settings.seed, seconds=clock.elapsed)
