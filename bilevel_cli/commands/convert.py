@@ -1,0 +1,77 @@
+"""`bilevel convert`."""
+
+from __future__ import annotations
+
+import re
+
+import click
+
+
+def _dimensions(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
+    """The sizes of x and y, also from the first two of BOLIB's `[n_x n_y n_G n_g]`."""
+    if text is None:
+        return None
+    parts = text.strip("[] ").replace(",", " ").split()
+    if len(parts) not in (2, 4) or not all(re.fullmatch("[0-9]{1,18}", part) for part in parts):
+        raise click.BadParameter("give the sizes of x and y, such as 2,3")
+    return int(parts[0]), int(parts[1])
+
+
+def _remark(text: str) -> None:
+    """Names in a zip may hold characters that a terminal would obey."""
+    click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in text), err=True)
+
+
+@click.command(short_help="Translate TOML, JSON or BOLIB's MATLAB problems.")
+@click.argument("source", type=click.Path(allow_dash=True, readable=False))
+@click.option(
+    "-o",
+    "--output",
+    "target",
+    required=True,
+    metavar="TARGET",
+    type=click.Path(allow_dash=True, readable=False),
+    help="A .toml or .json file, a folder, or - for standard output.",
+)
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["toml", "json"], case_sensitive=False),
+    help="The format, where TARGET's name does not say. By default TOML, or JSON from TOML.",
+)
+@click.option(
+    "--dimensions",
+    "--dims",
+    metavar="NX,NY",
+    callback=_dimensions,
+    help="The sizes of x and y in one m-file. By default they come from InfomAllExamp.m "
+    "or the file's [dim_x dim_y dim_G dim_g] comment.",
+)
+@click.option("--force", is_flag=True, help="Overwrite files that exist.")
+def convert(
+    source: str, target: str, kind: str | None, dimensions: tuple[int, int] | None, force: bool
+) -> None:
+    """Translate TOML to JSON and back, or BOLIB's MATLAB problems to either.
+
+    SOURCE is a problem file, an m-file, a folder of either, or BOLIB's zip. MATLAB code is
+    parsed, never run. In a zip or a folder, a file that cannot be read is reported with its
+    line, and the others are still converted.
+
+    \b
+    Examples:
+      bilevel convert pricing.toml --output pricing.json
+      bilevel convert BOLIBver2.zip --output bolib
+      bilevel convert Toll.m --dimensions 3,8 --output toll.toml
+    """
+    from ..files import convert as conversion
+
+    request = conversion.Request(source, target, kind, dimensions, force)
+    written, failures = conversion.convert(request, _remark)
+    if len(written) == 1 and not failures:
+        click.echo(f"Wrote {click.format_filename(written[0])}")
+    elif written:
+        count = f"{len(written)} problem{'s' * (len(written) > 1)}"
+        skipped = f"; skipped {failures}" if failures else ""
+        click.echo(f"Wrote {count} to {click.format_filename(target)}{skipped}")
