@@ -41,6 +41,9 @@ class Result:
     known: dict[str, Any] | None = None
     multipliers: dict[str, list[float]] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    start: int | None = None
+    warm_start: bool = False
+    run_id: str | None = None
 
     @property
     def solved(self) -> bool:
@@ -50,6 +53,17 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The record as strict JSON values: a number that is not finite is None."""
         return {"schema": SCHEMA, **strict(self)}
+
+    @classmethod
+    def from_dict(cls, record: dict[str, Any]) -> Result:
+        """The result that a saved record describes. A TypeError if it is not a record."""
+        check = Check(**_own_fields(Check, record.get("check") or {}))
+        return cls(**_own_fields(cls, record) | {"check": check})
+
+
+def _own_fields(kind: type, record: dict[str, Any]) -> dict[str, Any]:
+    names = (each.name for each in fields(kind))
+    return {name: record[name] for name in names if record.get(name) is not None}
 
 
 def strict(value: Any) -> Any:

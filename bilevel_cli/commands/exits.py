@@ -1,0 +1,7 @@
+"""The exit statuses."""
+
+SOLVED = 0
+UNSOLVED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+CLOSED_PIPE = 141

@@ -1,0 +1,225 @@
+"""A plan, run and reported: what `solve`, `verify`, `sweep` and `compare` have in common."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from ..errors import InputError
+from ..methods.base import Iteration
+from ..report.progress import Monitor, is_terminal
+from ..report.records import JsonWriter, LineWriter
+from ..report.sink import Sink, check_targets, chosen_format, is_stdout, open_sink
+from ..runs.batch import Batch, InOrder, LocalPool, Pool
+from ..runs.execute import Finished, load_once
+from ..runs.plan import Plan, Run
+from ..runs.single import Settings
+from . import exits
+from .values import assignments, read_point
+
+if TYPE_CHECKING:
+    from ..report.plots.picture import Picture
+    from ..report.resume import Kept
+
+
+class Consumer(Protocol):
+    def add(self, finished: Finished) -> None: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass
+class Delivery:
+    """The options that say where a batch runs and where its results go."""
+
+    format: str | None = None
+    output: Path | None = None
+    plot: Path | None = None
+    summary: Path | None = None
+    trace: bool = False
+    jobs: int = 1
+    resume: bool = False
+    scheduler: str | None = None
+
+
+def read_settings(given: dict[str, Any]) -> Settings:
+    """Take the options that every run shares out of a command's arguments."""
+    return Settings(
+        start=read_point(given.pop("start", ()), "--start"),
+        options=assignments(given.pop("options", ()), "--set"),
+        polish=given.pop("polish", False),
+        time_limit=given.pop("time_limit"),
+        feasibility_tol=given.pop("feasibility_tol"),
+        seed=given.pop("seed"),
+    )
+
+
+def run_and_report(command: str, plan: Plan, delivery: Delivery) -> None:
+    """Run the plan, report it as `command` does, and exit with that command's status."""
+    session = _Session(command, plan, delivery)
+    with ExitStack() as stack:
+        session.prepare(stack)
+        interrupted = session.run()
+    if interrupted:
+        resumable = session.streams_to_file and plan.size > 1
+        session.monitor.say("Interrupted." + " Add --resume to do the other runs." * resumable)
+    sys.exit(exits.INTERRUPTED if interrupted else session.exit_status())
+
+
+class _Session:
+    def __init__(self, command: str, plan: Plan, delivery: Delivery) -> None:
+        self.command, self.plan, self.delivery = command, plan, delivery
+        self.is_study = command in ("sweep", "compare")
+        self.format = chosen_format(delivery.format, delivery.output)
+        self.streams_to_file = self.format in ("jsonl", "csv") and not is_stdout(delivery.output)
+        self.monitor = Monitor(plan, delivery.trace)
+        self.picture: Picture | None = None
+        self.kept: Kept | None = None
+        # A file takes each record as it finishes; everything else gets the plan's order.
+        self.at_once: list[Consumer] = []
+        self.in_order: list[Consumer] = []
+        self.bad_inputs = 0
+        self.last_error = ""
+
+    def prepare(self, stack: ExitStack) -> None:
+        """Refuse what can be refused before any work starts or any file is overwritten."""
+        plan, delivery = self.plan, self.delivery
+        if delivery.resume and not self.streams_to_file:
+            raise InputError("this needs an --output file in jsonl or csv", key="--resume")
+        check_targets(plan.sources, [delivery.output, delivery.plot, delivery.summary])
+        _check_input(plan)
+        if delivery.plot is not None:
+            from ..report.plots.picture import Picture
+
+            self.picture = Picture(self.command, plan, delivery.plot)
+        self.pool = stack.enter_context(closing(self._new_pool()))
+        stack.callback(self.monitor.hide)
+        writer = self._writer(stack)
+        (self.at_once if self.streams_to_file else self.in_order).append(writer)
+        if self.is_study:
+            self._add_summaries()
+        if self.picture is not None:
+            self.in_order.append(self.picture)
+
+    def _new_pool(self) -> Pool:
+        if self.delivery.scheduler is None:
+            return LocalPool(min(self.delivery.jobs, self.plan.size))
+        from ..runs.cluster import ClusterPool
+
+        return ClusterPool(self.delivery.scheduler, self.monitor.say)
+
+    def _writer(self, stack: ExitStack) -> Consumer:
+        columns, output = None, self.delivery.output
+        if self.format == "csv":
+            from ..report.flat import plan_columns
+
+            columns = plan_columns(self.plan)
+        if self.delivery.resume and output is not None:
+            from ..report.resume import Kept
+
+            self.kept = Kept(output, self.plan, columns)
+        sink = stack.enter_context(open_sink(output, append=self.delivery.resume))
+        sink.before_write = self.monitor.hide if sink.stream.isatty() else None
+        if columns and not (self.kept and self.kept.count):
+            from ..report.flat import csv_line
+
+            sink.write(csv_line(columns))
+        if self.format == "table":
+            return self._view(sink)
+        if self.format == "json":
+            return JsonWriter(sink, several=self.plan.size > 1)
+        return LineWriter(sink, columns)
+
+    def _view(self, sink: Sink) -> Consumer:
+        from ..report.screen import Screen
+
+        if self.is_study:
+            from ..report.studies import study_view
+
+            return study_view(self.command, self.plan, Screen(sink))
+        from ..report.answer import AnswerView
+
+        return AnswerView(Screen(sink), several=self.plan.size > 1)
+
+    def _add_summaries(self) -> None:
+        """The summary in a file if that was asked for; and on a terminal that shows no table."""
+        on_terminal = is_terminal() and not is_stdout(self.delivery.output)
+        if on_terminal or self.delivery.summary is not None:
+            from ..report.summary import SummaryWriter
+
+            terminal = Sink(sys.stderr) if on_terminal else None
+            writer = SummaryWriter(self.command, self.plan, self.delivery.summary, terminal)
+            self.in_order.append(writer)
+
+    def run(self) -> bool:
+        """Whether Ctrl-C ended the batch."""
+        ordered = InOrder(lambda finished: _give(self.in_order, finished))
+
+        def deliver(finished: Finished) -> None:
+            _give(self.at_once, finished)
+            self._note(finished)
+            ordered.add(finished)
+
+        kept = self.kept or (lambda run: None)
+        batch = Batch(self.plan, self.pool, kept, self._observer(), self.monitor.tick)
+        with suppress(KeyboardInterrupt):  # A second Ctrl-C: report what there is.
+            batch.run(deliver)
+        self.monitor.hide()
+        ordered.close()
+        for consumer in self.at_once + self.in_order:
+            consumer.close()
+        return batch.interrupted
+
+    def _observer(self) -> Callable[[Run, Iteration], None] | None:
+        watchers = [each for each in (self.monitor, self.picture) if each and each.wants_iterations]
+
+        def observe(run: Run, iteration: Iteration) -> None:
+            for watcher in watchers:
+                watcher.observe(run, iteration)
+
+        return observe if watchers else None
+
+    def _note(self, finished: Finished) -> None:
+        self.monitor.add(finished)
+        self.bad_inputs += finished.bad_input
+        result = finished.result
+        if result.status == "error" and not finished.kept:
+            place = "" if finished.bad_input else f"{result.problem}: {result.method}: "
+            if (message := f"Error: {place}{result.message}") != self.last_error:
+                self.monitor.say(message)
+            self.last_error = message
+
+    def exit_status(self) -> int:
+        if self.is_study:
+            return exits.BAD_INPUT if self.bad_inputs == self.plan.size else exits.SOLVED
+        if self.bad_inputs:
+            return exits.BAD_INPUT
+        return exits.SOLVED if self.monitor.solved == self.plan.size else exits.UNSOLVED
+
+
+def _give(consumers: Iterable[Consumer], finished: Finished) -> None:
+    for consumer in consumers:
+        consumer.add(finished)
+
+
+def _check_input(plan: Plan) -> None:
+    """Check the settings; and a lone problem, whose faults are the whole command's."""
+    for settings in plan.variants:
+        try:
+            settings.validate()
+        except InputError:
+            raise
+        except Exception:  # A method that cannot be imported fails in each of its own records.
+            continue
+    if len(plan.sources) == 1:
+        try:
+            problem = load_once(plan.sources[0], plan.parameters(0))
+        except InputError:
+            if plan.combinations == 1:
+                raise
+            problem = load_once(plan.sources[0], plan.parameters(plan.combinations - 1))
+        problem.flattened(plan.variants[0].start, "--start", partial=True)

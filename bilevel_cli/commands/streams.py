@@ -1,0 +1,51 @@
+"""Standard output, kept for the result alone."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+STDOUT = 1
+
+
+def _is_real_stdout() -> bool:
+    try:
+        return sys.stdout.fileno() == STDOUT
+    except (AttributeError, OSError, ValueError):
+        return False
+
+
+def forget_stdout() -> None:
+    """Discard whatever is written to file descriptor 1 from now on."""
+    if _is_real_stdout():
+        with open(os.devnull, "wb") as nothing:
+            os.dup2(nothing.fileno(), STDOUT)
+
+
+@contextmanager
+def guarded_stdout() -> Iterator[None]:
+    """Move `sys.stdout` to a descriptor of its own, and discard what native code prints."""
+    if not _is_real_stdout():
+        yield
+        return
+    original = sys.stdout
+    original.flush()
+    with open(os.dup(STDOUT), "w", encoding=original.encoding, errors="backslashreplace") as own:
+        forget_stdout()
+        sys.stdout = own
+        try:
+            yield
+        finally:
+            sys.stdout = original
+            _flush_native()
+            os.dup2(own.fileno(), STDOUT)
+
+
+def _flush_native() -> None:
+    """Empty the C library's buffers, which would otherwise reach the result at exit."""
+    import ctypes
+
+    with suppress(OSError, TypeError, AttributeError):
+        ctypes.CDLL(None).fflush(None)

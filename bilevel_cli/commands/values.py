@@ -1,0 +1,157 @@
+"""The text of options, read into numbers, lists, ranges and points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..methods.registry import GROWING
+
+if TYPE_CHECKING:
+    from ..files.sources import Source
+    from ..model.problem import Problem
+
+PAPER = "paper"
+MAX_RANGE = 1_000_000
+
+
+def assignments(texts: Iterable[str], key: str) -> dict[str, str]:
+    """The NAME=VALUE pairs of a repeated option."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"write '{text}' as NAME=VALUE", key=key)
+        if name in pairs:
+            raise InputError(f"'{name}' is given twice; keep one", key=key)
+        pairs[name] = value
+    return pairs
+
+
+def split(text: str, separator: str, key: str) -> list[str]:
+    """Cut at the separators that stand outside all brackets."""
+    parts, depth, start = [], 0, 0
+    for position, character in enumerate(text):
+        depth += (character in "([") - (character in ")]")
+        if character == separator and depth == 0:
+            parts.append(text[start:position].strip())
+            start = position + 1
+    parts.append(text[start:].strip())
+    if not all(parts):
+        raise InputError(f"'{text}' has an empty item", key=key)
+    return parts
+
+
+def number(text: str, key: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        raise InputError(f"'{text}' is not a number", key=key) from None
+    if not math.isfinite(value):
+        raise InputError(f"'{text}' is not a finite number", key=key)
+    return value
+
+
+def read_point(texts: Iterable[str], key: str) -> dict[str, list[float]]:
+    """Values by variable name, from the likes of `x=1`, `y=0,2` and `y=[0, 2]`."""
+    point = {}
+    for name, text in assignments(texts, key).items():
+        if "=" in text:
+            raise InputError(f"give each variable its own {key}, as in {key} x=1 {key} y=2")
+        bare = text[1:-1] if text[0] + text[-1] in ("[]", "()") else text
+        point[name] = [number(item, f"{key} {name}") for item in split(bare, ",", key)]
+    return point
+
+
+def _parameter(text: str) -> Any:
+    """A number if the text is one; otherwise the text, which the reader takes as an expression."""
+    try:
+        value = number(text, "--param")
+    except InputError:
+        return text
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def read_parameters(texts: Iterable[str]) -> dict[str, Any]:
+    """One value a parameter; commas make a vector."""
+    parameters = {}
+    for name, text in assignments(texts, "--param").items():
+        key = f"--param {name}"
+        if len(split(text, ":", key)) > 1:
+            raise InputError("only `bilevel sweep` takes a range of values", key=key)
+        parameters[name] = f"[{text}]" if len(split(text, ",", key)) > 1 else _parameter(text)
+    return parameters
+
+
+def _spread(text: str, key: str) -> list[str]:
+    """The items of a list, with each first:last:count written out."""
+    items = []
+    for item in split(text, ",", key):
+        parts = split(item, ":", key)
+        if len(parts) == 1:
+            items.append(item)
+            continue
+        if len(parts) != 3:
+            raise InputError(f"write the range '{item}' as first:last:count", key=key)
+        first, last, count = (number(part, key) for part in parts)
+        if not count.is_integer() or not 1 <= count <= MAX_RANGE:
+            cause = f"the count in first:last:count is a whole number from 1 to {MAX_RANGE:,}"
+            raise InputError(f"{cause}, not {parts[2]}", key=key)
+        steps = max(count - 1, 1)
+        # Fifteen digits make 0:1:11 give 0.3, as it would be typed.
+        items += [f"{(first * (steps - i) + last * i) / steps:.15g}" for i in range(int(count))]
+    return items
+
+
+def read_parameter_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """The values to sweep each parameter over; brackets make a vector."""
+    return {
+        name: [_parameter(item) for item in _spread(text, f"--param {name}")]
+        for name, text in assignments(texts, "--param").items()
+    }
+
+
+def read_penalties(texts: Iterable[str]) -> list[float | str]:
+    """Numbers and ranges, and the words `growing` and `paper`."""
+    items = [item.casefold() for text in texts for item in _spread(text, "--penalty")]
+    read = [item if item in (GROWING, PAPER) else number(item, "--penalty") for item in items]
+    return list(dict.fromkeys(read))
+
+
+def read_penalty(text: str | None) -> float | str | None:
+    if text is None:
+        return None
+    first, *others = read_penalties([text])
+    if others or first == PAPER:
+        raise InputError("give one penalty here; `bilevel sweep` takes several", key="--penalty")
+    return first
+
+
+def one_source(argument: str) -> Source:
+    from ..files.sources import find_sources
+
+    first, *others = find_sources([argument])
+    if others:
+        raise InputError("this command takes one problem, but the folder holds several", argument)
+    return first
+
+
+def given_point(
+    argument: str, param: Iterable[str], at: Iterable[str], result: str | None
+) -> tuple[Source, Problem, dict[str, Any] | None, dict[str, Any] | None]:
+    """A problem, the point that `--at` and `--result` give (or None), and the saved record.
+
+    A saved record brings its parameters, unless `--param` overrides them; `--at` overrides
+    single variables of its point.
+    """
+    from ..report.saved import saved_record
+
+    source, parameters = one_source(argument), read_parameters(param)
+    point: dict[str, Any] = read_point(at, "--at")
+    if result is None:
+        return source, source.load(parameters), point or None, None
+    record = saved_record(result, source.name, parameters)
+    problem = source.load((record.get("parameters") or {}) | parameters)
+    return source, problem, record["point"] | point, record

@@ -1,0 +1,116 @@
+"""Records as CSV lines, and back. A record is always one line."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from typing import Any
+
+from ..errors import InputError
+from ..follower.verdict import Check
+from ..runs.execute import load_once
+from ..runs.plan import Plan
+from ..runs.result import Result
+
+# Text that begins so is a formula to a spreadsheet, unless an apostrophe stands before it.
+_GUARDED = ("=", "+", "-", "@", "\t", "'")
+_TEXT = {"problem", "method", "status", "message", "stop", "upper_sense", "run_id"}
+_TEXT |= {"check.verdict", "check.detail", "known.status"}
+_KNOWN = ("status", "upper_objective", "lower_objective", "error", "distance", "delta")
+# The variables' sizes are read at up to this many of a sweep's parameter values. A point that
+# turns out to have no columns goes whole into OVERFLOW.
+_PROBES = 32
+OVERFLOW = "other_point"
+_ELEMENT = re.compile(r"(.+)\[\d+\]")
+
+
+def csv_line(values: Iterable[Any]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerow(map(_cell, values))
+    return buffer.getvalue()
+
+
+def _cell(value: Any) -> str:
+    if value is None or value == {}:
+        return ""
+    if not isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    text = re.sub(r"[\r\n\0]", " ", value)
+    return f"'{text}" if text.lstrip(" ").startswith(_GUARDED) else text
+
+
+def csv_cells(line: str) -> list[str]:
+    csv.field_size_limit(max(len(line), csv.field_size_limit()))
+    try:
+        return next(csv.reader([line], strict=True))
+    except csv.Error as error:
+        raise ValueError(str(error)) from None
+
+
+def plan_columns(plan: Plan) -> list[str]:
+    """The columns for every record of a batch, known before the first run ends."""
+    groups = {
+        "point": list(dict.fromkeys(_point_columns(plan))),
+        "check": [f"check.{each.name}" for each in fields(Check)],
+        "parameters": [f"parameters.{name}" for name in plan.axes],
+        "known": [f"known.{name}" for name in _KNOWN],
+    }
+    names = ["schema", *(each.name for each in fields(Result))]
+    columns = [column for name in names for column in groups.get(name, [name])]
+    return columns + [OVERFLOW] * (plan.combinations > _PROBES)
+
+
+def _point_columns(plan: Plan) -> Iterator[str]:
+    last = plan.combinations - 1
+    probes = sorted({round(last * step / (_PROBES - 1)) for step in range(_PROBES)})
+    for source in plan.sources:
+        for combination in probes:
+            with suppress(InputError):
+                problem = load_once(source, plan.parameters(combination))
+                for each in (*problem.upper.variables, *problem.lower.variables):
+                    yield from (f"point.{each.label(index)}" for index in range(each.size))
+
+
+def flattened(record: Mapping[str, Any], columns: Sequence[str]) -> list[Any]:
+    flat = dict(record)
+    for group in ("check", "parameters", "known"):
+        flat |= {f"{group}.{name}": value for name, value in (record[group] or {}).items()}
+    point = {}
+    for name, value in (record["point"] or {}).items():
+        if isinstance(value, list):
+            point |= {f"point.{name}[{index}]": each for index, each in enumerate(value)}
+        else:
+            point[f"point.{name}"] = value
+    flat |= point if point.keys() <= set(columns) else {OVERFLOW: record["point"]}
+    return [flat.get(column) for column in columns]
+
+
+def nested(cells: Sequence[str], columns: Sequence[str]) -> dict[str, Any]:
+    """The record of a line's cells, without its empty fields. A ValueError if they do not fit."""
+    record: dict[str, Any] = {}
+    for column, cell in zip(columns, cells, strict=True):
+        if not cell:
+            continue
+        group, _, name = column.partition(".")
+        value = _value(column, cell)
+        if not name:
+            record["point" if column == OVERFLOW else column] = value
+        elif element := _ELEMENT.fullmatch(name):
+            record.setdefault(group, {}).setdefault(element[1], []).append(value)
+        else:
+            record.setdefault(group, {})[name] = value
+    if "known" in record:
+        record["known"] = dict.fromkeys(_KNOWN) | record["known"]
+    return record
+
+
+def _value(column: str, cell: str) -> Any:
+    if column not in _TEXT:
+        with suppress(ValueError):
+            return json.loads(cell)
+    return cell.removeprefix("'")

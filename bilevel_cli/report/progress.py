@@ -1,0 +1,141 @@
+"""What standard error shows while a batch runs: a bar on a terminal, traces and errors."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from typing import TYPE_CHECKING, Any
+
+from ..methods.base import Iteration
+from ..runs.execute import Finished
+from ..runs.plan import Plan, Run
+from . import words
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+# Nothing is drawn for a batch that ends sooner than this, nor again sooner than this.
+REDRAW_SECONDS = 0.2
+# Each column of a trace: its heading, the field of Iteration, its width and its digits.
+_TRACE = (
+    ("residual", "residual", 9, 3),
+    ("step", "step", 8, 3),
+    ("F", "upper_objective", 13, 7),
+    ("f", "lower_objective", 13, 7),
+    ("penalty", "penalty", 8, 3),
+    ("bound", "bound", 13, 7),
+)
+
+
+def is_terminal() -> bool:
+    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def run_label(plan: Plan, run: Run) -> str:
+    parts = [plan.sources[run.problem].stem, run.method]
+    parts += [] if run.penalty is None else [f"penalty {words.value(run.penalty)}"]
+    parts += [f"{name} = {words.value(run.parameters[name])}" for name in plan.swept]
+    parts += [] if run.start is None else [f"start {run.start}"]
+    return words.plain(", ".join(parts))
+
+
+class Monitor:
+    """The bar is drawn from `tick`, with no thread, since workers are forked meanwhile."""
+
+    def __init__(self, plan: Plan, trace: bool) -> None:
+        self.plan, self.trace, self.terminal = plan, trace, is_terminal()
+        self.done = self.solved = 0
+        self._closing: dict[str, float] = {}
+        self._traced: int | None = None
+        self._held: dict[int, list[Iteration]] = {}
+        self._bar: Progress | None = None
+        self._visible = False
+        self._began = self._drawn = time.monotonic()
+
+    @property
+    def wants_iterations(self) -> bool:
+        bounded = self.plan.size == 1 and self.plan.variants[0].method in ("auto", "global")
+        return self.trace or (self.terminal and bounded)
+
+    def say(self, text: str) -> None:
+        self.hide()
+        print(text, file=sys.stderr, flush=True)
+
+    def observe(self, run: Run, iteration: Iteration) -> None:
+        for name, value in (("best F", iteration.upper_objective), ("bound", iteration.bound)):
+            if value is not None and self.plan.size == 1:
+                self._closing[name] = value
+        if not self.trace:
+            return
+        # One run is traced as it goes; those beside it are held back, so that none is mixed.
+        self._held.setdefault(run.index, []).append(iteration)
+        if self._traced in (None, run.index):
+            self._print_trace(run)
+
+    def add(self, finished: Finished) -> None:
+        self.done += 1
+        self.solved += finished.result.solved
+        if finished.run.index in self._held:
+            self._print_trace(finished.run)
+        if self._traced == finished.run.index:
+            self._traced = None
+
+    def _print_trace(self, run: Run) -> None:
+        lines = [_trace_line(each) for each in self._held.pop(run.index)]
+        if self._traced != run.index:
+            columns = " ".join(f"{heading:>{width}}" for heading, _, width, _ in _TRACE)
+            lines[:0] = [run_label(self.plan, run), f"{'iter':>5} {columns}"]
+        self._traced = run.index
+        self.say("\n".join(lines))
+
+    def tick(self) -> None:
+        if not self.terminal or time.monotonic() - self._drawn < REDRAW_SECONDS:
+            return
+        self._drawn = time.monotonic()
+        bar = self._bar = self._bar or self._new_bar()
+        text = f"{self.solved} checked"
+        if self.plan.size == 1:
+            closing = (f"{name} {words.number(each, 7)}" for name, each in self._closing.items())
+            text = ", ".join([self.plan.run(0).method, *closing])
+        bar.update(bar.task_ids[0], completed=self.done, description=text)
+        if not self._visible:
+            self._visible = True
+            bar.start()
+        bar.refresh()
+
+    def _new_bar(self) -> Progress:
+        from rich import progress
+        from rich.console import Console
+
+        text = progress.TextColumn("{task.description}", markup=False)
+        columns: list[Any] = [progress.SpinnerColumn("line"), text, progress.TimeElapsedColumn()]
+        if self.plan.size > 1:
+            columns[:1] = [progress.BarColumn(30), progress.MofNCompleteColumn()]
+            columns += ["left", progress.TimeRemainingColumn()]
+        bar = progress.Progress(
+            *columns,
+            console=Console(
+                stderr=True, color_system=None if os.environ.get("NO_COLOR") else "auto"
+            ),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        bar.add_task("", total=self.plan.size)
+        return bar
+
+    def hide(self) -> None:
+        """Take the bar off the screen until the next tick."""
+        if self._bar is not None and self._visible:
+            self._visible = False
+            self._bar.stop()
+
+
+def _trace_line(iteration: Iteration) -> str:
+    cells = (
+        f"{words.number(getattr(iteration, name), digits):>{width}}"
+        for _, name, width, digits in _TRACE
+    )
+    return f"{iteration.index:>5} {' '.join(cells)}  {words.plain(iteration.note)}".rstrip()

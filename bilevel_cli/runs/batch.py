@@ -1,0 +1,155 @@
+"""A plan's runs, shared out among workers and handed back as they finish."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import wait
+from typing import Protocol
+
+from ..files.sources import Source
+from .execute import Finished
+from .plan import Plan, Run
+from .queue import Queue
+from .result import Result
+from .worker import Observer, Worker
+
+# The longest that a pool waits before the batch looks at the clock and at Ctrl-C.
+TICK_SECONDS = 0.1
+# Signals closer together than this are one Ctrl-C, sent both to the process and to its group.
+ECHO_SECONDS = 0.5
+
+
+class Pool(Protocol):
+    """Places to do runs, one at a time each."""
+
+    def slots(self) -> list[Hashable]: ...
+
+    def submit(self, slot: Hashable, run: Run, source: Source, watch: bool) -> None: ...
+
+    def collect(self, observe: Observer) -> list[tuple[Hashable, Finished | None]]:
+        """Wait a tick at most for runs to end. None is a run that was cancelled."""
+
+    def interrupt(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class LocalPool:
+    def __init__(self, jobs: int) -> None:
+        self._workers: dict[Hashable, Worker] = {slot: Worker() for slot in range(jobs)}
+
+    def slots(self) -> list[Hashable]:
+        return list(self._workers)
+
+    def submit(self, slot: Hashable, run: Run, source: Source, watch: bool) -> None:
+        self._workers[slot].submit(run, source, watch)
+
+    def collect(self, observe: Observer) -> list[tuple[Hashable, Finished | None]]:
+        busy = {slot: worker for slot, worker in self._workers.items() if worker.run}
+        wait([worker.connection for worker in busy.values()], TICK_SECONDS)
+        return [(slot, done) for slot, worker in busy.items() if (done := worker.poll(observe))]
+
+    def interrupt(self) -> None:
+        for worker in self._workers.values():
+            worker.interrupt()
+
+    def close(self) -> None:
+        for worker in self._workers.values():
+            worker.close()
+
+
+class Batch:
+    """`kept` gives a run's result from an earlier batch, if it has one.
+
+    The first Ctrl-C starts no more runs and asks the running ones for their best points; then
+    `interrupted` is true. A second raises KeyboardInterrupt.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        pool: Pool,
+        kept: Callable[[Run], Result | None] = lambda run: None,
+        observe: Observer | None = None,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.plan, self.pool, self.kept, self.observe, self.tick = plan, pool, kept, observe, tick
+        self._queue = Queue(plan)
+        self._groups: dict[Hashable, int] = {}
+        self._busy: set[Hashable] = set()
+        self._interrupted_at: float | None = None
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted_at is not None
+
+    def run(self, deliver: Callable[[Finished], None]) -> None:
+        """Do every run, and hand each to `deliver` as it ends."""
+        observe = self.observe or (lambda run, iteration: None)
+        with self._catching_ctrl_c():
+            self._fill(deliver)
+            while self._busy:
+                if self.interrupted:
+                    self.pool.interrupt()
+                for slot, finished in self.pool.collect(observe):
+                    self._busy.remove(slot)
+                    if finished is not None:
+                        for iteration in finished.history:
+                            observe(finished.run, iteration)
+                        self._queue.release(finished)
+                        deliver(finished)
+                self._fill(deliver)
+                self.tick()
+
+    def _fill(self, deliver: Callable[[Finished], None]) -> None:
+        for slot in self.pool.slots():
+            while slot not in self._busy and not self.interrupted:
+                claimed = [self._groups[other] for other in self._busy]
+                if (run := self._queue.take(self._groups.get(slot), claimed)) is None:
+                    return
+                if (result := self.kept(run)) is not None:
+                    self._queue.release(finished := Finished(run, result, kept=True))
+                    deliver(finished)
+                    continue
+                self._groups[slot] = run.index // self.plan.group_size
+                self._busy.add(slot)
+                self.pool.submit(slot, run, self.plan.sources[run.problem], bool(self.observe))
+
+    @contextmanager
+    def _catching_ctrl_c(self) -> Iterator[None]:
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        before = signal.signal(signal.SIGINT, self._on_ctrl_c)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, before)
+
+    def _on_ctrl_c(self, *_: object) -> None:
+        if self._interrupted_at is None:
+            self._interrupted_at = time.monotonic()
+        elif time.monotonic() - self._interrupted_at > ECHO_SECONDS:
+            raise KeyboardInterrupt
+
+
+class InOrder:
+    """Passes finished runs on in the plan's order, holding those that come early."""
+
+    def __init__(self, deliver: Callable[[Finished], None]) -> None:
+        self._deliver, self._next = deliver, 0
+        self._early: dict[int, Finished] = {}
+
+    def add(self, finished: Finished) -> None:
+        self._early[finished.run.index] = finished
+        while self._next in self._early:
+            self._next += 1
+            self._deliver(self._early.pop(self._next - 1))
+
+    def close(self) -> None:
+        for index in sorted(self._early):
+            self._deliver(self._early.pop(index))

@@ -1,0 +1,106 @@
+"""One run of a batch, in the process that does the work. Whatever happens, it gives a record."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..errors import InputError
+from ..files.sources import Source
+from ..methods.base import Iteration
+from ..model.problem import Problem
+from . import single
+from .plan import Run
+from .result import Result
+from .starts import carried_start, random_start
+
+MESSAGE_LENGTH = 500
+# The problem that was loaded last, with the derivatives that it has gathered.
+_loaded: dict[str, Problem] = {}
+
+
+@dataclass
+class Finished:
+    """A run and its result. `bad_input` tells a fault in the user's input from a failed run.
+
+    `kept` marks a result from an earlier batch. `history` has the iterations that nobody has
+    been shown yet.
+    """
+
+    run: Run
+    result: Result
+    bad_input: bool = False
+    kept: bool = False
+    history: list[Iteration] = field(default_factory=list)
+
+
+def problem_key(source: Source, parameters: Mapping[str, Any]) -> str:
+    return repr((source.file, source.digest, parameters))
+
+
+def load_once(source: Source, parameters: Mapping[str, Any]) -> Problem:
+    if (key := problem_key(source, parameters)) not in _loaded:
+        _loaded.clear()
+        _loaded[key] = source.load(parameters)
+    return _loaded[key]
+
+
+def execute(
+    run: Run,
+    source: Source,
+    observe: Callable[[Iteration], None] | None = None,
+    on_loaded: Callable[[str], None] = lambda name: None,
+) -> Finished:
+    name = source.stem
+    try:
+        problem = load_once(source, run.parameters)
+        on_loaded(name := problem.name)
+        return Finished(run, run.stamped(_result(run, problem, observe)))
+    except InputError as error:
+        finished = Finished(run, run.failed(source, str(error)), bad_input=True)
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:MESSAGE_LENGTH]
+        finished = Finished(run, run.failed(source, f"The run failed with {cause}"))
+        _loaded.clear()
+    finished.result.problem = name
+    return finished
+
+
+def _result(run: Run, problem: Problem, observe: Callable[[Iteration], None] | None) -> Result:
+    settings, carried = run.settings, {}
+    if run.start:
+        start = random_start(problem, settings.start, settings.seed, run.start)
+        settings = replace(settings, start=start)
+    if run.warm and (carried := carried_start(problem, run.warm.point)):
+        multipliers = {
+            name: each for name, each in run.warm.multipliers.items() if None not in each
+        }
+        settings = replace(settings, start={**settings.start, **carried}, multipliers=multipliers)
+    if run.at is None:
+        result = single.run(problem, settings, observe)
+    else:
+        result = single.verify_point(problem, run.at, settings)
+    result.warm_start = bool(carried)
+    if result.known is not None:
+        result.known["delta"] = _delta(problem, result, result.known)
+    return result
+
+
+def _delta(problem: Problem, result: Result, known: Mapping[str, Any]) -> float | None:
+    """The semismooth Newton paper's δ: the larger of (F - F*)/max(1, |F*|) and the same for f.
+
+    Both count in absolute value if the known answer is optimal. Without f*, F stands alone.
+    """
+    pairs = (
+        (problem.upper.sense, result.upper_objective, known["upper_objective"]),
+        (problem.lower.sense, result.lower_objective, known["lower_objective"]),
+    )
+    if None in pairs[0]:
+        return None
+    errors = [
+        sense * (found - best) / max(1.0, abs(best))
+        for sense, found, best in pairs
+        if found is not None and best is not None
+    ]
+    return float(max(map(abs, errors) if known["status"] == "optimal" else errors))
