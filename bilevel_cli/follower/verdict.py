@@ -15,6 +15,7 @@ class Check:
     """The verdict, its measurements, and in `detail` a sentence that says what was found.
 
     `follower_gap` is how much the follower would gain from its best reply, so never negative.
+    `caution` names what the point leans on, if its objective owes much to either.
     """
 
     verdict: Verdict = "unknown"
@@ -23,6 +24,7 @@ class Check:
     follower_gap: float | None = None
     better_reply: Point | None = None
     detail: str = ""
+    caution: Literal["pole", "tolerance"] | None = None
 
     @property
     def passed(self) -> bool:

@@ -52,6 +52,7 @@ BINARY: dict[str, Callable[[Array, Array], Array]] = {
     "fmax": np.maximum,
     "atan2": np.arctan2,
 }
+KINKS = ("fabs", "fmin", "fmax", "max")
 REDUCTIONS: dict[str, Callable[[Array], Any]] = {
     "norm_2": np.linalg.norm,
     "logsumexp": np.logaddexp.reduce,
@@ -124,6 +125,11 @@ def operation(op: str, args: Sequence[Node], shape: Shape, data: Any = None) -> 
         return Node("const", (), shape, np.zeros(0))
     with np.errstate(all="ignore"):
         return Node("const", (), shape, apply(node, [arg.values for arg in args]))
+
+
+def rebuilt(node: Node, args: Sequence[Node]) -> Node:
+    """The same operation on other arguments."""
+    return Node(node.op, tuple(args), node.shape, node.data) if args else node
 
 
 def multiply(matrix: Any, values: Array) -> Array:

@@ -59,7 +59,7 @@ def _enclose(node: Node, args: list[Interval]) -> tuple[Any, Any]:
         return graph.apply(node, [i.low for i in args]), graph.apply(node, [i.high for i in args])
     if op == "add":
         ends = [arg if sign > 0 else arg[::-1] for sign, arg in zip(node.data, args, strict=True)]
-        return graph.apply(node, [e[0] for e in ends]), graph.apply(node, [e[1] for e in ends])
+        return _sum(node, [end[0] for end in ends]), _sum(node, [end[1] for end in ends])
     if op == "linear":
         positive, negative = signed_parts(node.data)
         low = _least(positive, a.low) + _least(negative, -a.high)
@@ -71,13 +71,20 @@ def _enclose(node: Node, args: list[Interval]) -> tuple[Any, Any]:
     if op == "pow":
         return _power(a, args[1])
     if op in _INCREASING:
-        return tuple(graph.UNARY[op](np.clip(end, *_INCREASING[op])) for end in a)  # type: ignore[return-value]
+        low, high = (graph.UNARY[op](np.clip(end, *_INCREASING[op])) for end in a)
+        return low, high
     if op in ("fabs", "cosh", "norm_2"):
         low, high = _magnitude(a)
         return graph.apply(node, [low]), graph.apply(node, [high])
     if op == "if_else":
         return np.minimum(args[1].low, args[2].low), np.maximum(args[1].high, args[2].high)
     return _RANGES.get(op, (-np.inf, np.inf))
+
+
+def _sum(node: Node, terms: list[Array]) -> Array:
+    """A sum whose terms cancel but for rounding is zero: x - b keeps its sign for x >= b."""
+    total = graph.apply(node, terms)
+    return np.where(np.abs(total) < 1e-14 * sum(map(np.abs, terms)), 0, total)
 
 
 def _least(weights: Any, low: Array) -> Array:

@@ -11,10 +11,10 @@ from ..numerics.buffers import Buffered
 from ..numerics.definite import is_semidefinite
 from . import graph
 from .curvature import curvatures, degrees, split_quadratic
-from .graph import BOTH, FOLLOWER, Array, Node
+from .graph import BOTH, FOLLOWER, KINKS, LEADER, Array, Node
 from .intervals import Interval, intervals
 from .problem import Problem
-from .symbolic import KINKS, to_casadi
+from .symbolic import to_casadi
 
 # Constraints that the composition rules leave open are tested one by one, up to this many.
 ROWS_TESTED = 200
@@ -64,58 +64,71 @@ class Structure:
         )
 
     @cached_property
-    def _single_rows(self) -> Buffered:
-        """Every constraint, the leader's first, and the Jacobian."""
-        model = self.problem.model
-        rows = ca.vertcat(model.G, model.g, model.H, -model.H, model.h, -model.h)
-        both = ca.vertcat(model.x, model.y)
-        return Buffered([model.x, model.y], [rows, ca.jacobian(rows, both)])
+    def _rows(self) -> tuple[Buffered, Array, Array]:
+        """All constraints as inequalities, with their Jacobian; and each one's level and index.
 
-    def _tightened(self, box: Interval, x: Array, y: Array, follower: bool) -> Interval:
-        """`box` with the bounds that are written as constraints: the follower's, or all."""
+        The index is the row among its level's inequalities, or -1 for half an equality.
+        """
+        model = self.problem.model
+        parts = [model.G, model.H, -model.H, model.g, model.h, -model.h]
+        rows, both = ca.vertcat(*parts), ca.vertcat(model.x, model.y)
+        sizes = [part.numel() for part in parts]
+        index = [np.full(size, -1) if k % 3 else np.arange(size) for k, size in enumerate(sizes)]
+        function = Buffered([model.x, model.y], [ca.densify(rows), ca.jacobian(rows, both)])
+        return function, np.repeat([LEADER] * 3 + [FOLLOWER] * 3, sizes), np.concatenate(index)
+
+    def _bounds(self, level: int, x: Array | None = None) -> tuple[Interval, Array]:
+        """The bounds on x and y, and those that constraints on a single variable add.
+
+        Only the constraints of `level` on its own variables count, and with x given, those in
+        which x stands too. Also returns the indices of the inequalities that were used.
+        """
         upper, lower = self.problem.upper, self.problem.lower
-        degree = self.degree if follower else self.joint_degree
-        parts = [upper.inequalities, lower.inequalities]
-        parts += [upper.equalities] * 2 + [lower.equalities] * 2
-        usable = np.concatenate(
-            [
-                (degree[part] == 1) & (not follower or index in (1, 4, 5))
-                for index, part in enumerate(parts)
-            ]
-        )
-        if not usable.any():
-            return box
-        values, slopes = self._single_rows(x, y)
-        rows, columns = self._single_rows.pattern(1)
-        counted = (slopes != 0) & (columns >= (len(x) if follower else 0))
-        alone = counted & usable[rows] & (np.bincount(rows, counted, len(values))[rows] == 1)
+        low, high = np.r_[upper.min, lower.min], np.r_[upper.max, lower.max]
+        degree = self.joint_degree if x is None else self.degree
+        roots = [self.problem.roots[k] for k in (1, 2, 2, 4, 5, 5)]
+        affine = np.concatenate([degree[root] == 1 for root in roots])
+        if not affine.any():
+            return Interval(low, high), np.zeros(0, dtype=int)
+        function, owner, index = self._rows
+        values, slopes = function(0 if x is None else x, 0)
+        rows, columns = function.pattern(1)
+        column_owner = np.where(columns < upper.size, LEADER, FOLLOWER)
+        counted = (slopes != 0) & ((x is None) | (column_owner == FOLLOWER))
+        alone = counted & (np.bincount(rows, counted, len(values))[rows] == 1)
+        alone &= affine[rows] & (owner[rows] & level > 0) & (column_owner & level > 0)
         rows, columns, slopes = rows[alone], columns[alone], slopes[alone]
-        roots = np.concatenate([x, y])[columns] - values[rows] / slopes
-        low, high = box.low.copy(), box.high.copy()
-        columns -= len(x) if follower else 0
-        np.fmax.at(low, columns[slopes < 0], roots[slopes < 0])
-        np.fmin.at(high, columns[slopes > 0], roots[slopes > 0])
-        return Interval(low, high)
+        ends = -values[rows] / slopes + 0.0
+        np.fmax.at(low, columns[slopes < 0], ends[slopes < 0])
+        np.fmin.at(high, columns[slopes > 0], ends[slopes > 0])
+        high = np.where((low > high) & (low - high <= 1e-13 * np.abs(low)), low, high)
+        return Interval(low, high), index[rows[np.isfinite(ends) & (index[rows] >= 0)]]
+
+    def _part(self, box: Interval, level: int) -> Interval:
+        size = self.problem.upper.size
+        return Interval(*(end[:size] if level == LEADER else end[size:] for end in box))
 
     @cached_property
     def box(self) -> Interval:
         """Bounds on x and y end to end, those written as either level's constraints included."""
-        upper, lower = self.problem.upper, self.problem.lower
-        box = Interval(np.r_[upper.min, lower.min], np.r_[upper.max, lower.max])
-        return self._tightened(box, np.zeros(upper.size), np.zeros(lower.size), follower=False)
+        return self._bounds(BOTH)[0]
 
     @cached_property
     def leader_box(self) -> Interval:
-        return Interval(*(end[: self.problem.upper.size] for end in self.box))
+        return self._part(self.box, LEADER)
+
+    def own_bounds(self, level: int) -> tuple[Interval, Array]:
+        """A level's bounds on its own variables, and which of its inequalities they include."""
+        box, rows = self._bounds(level)
+        inequalities = (self.problem.upper if level == LEADER else self.problem.lower).inequalities
+        return self._part(box, level), np.isin(np.arange(inequalities.size), rows)
 
     def follower_box(self, x: Array | None = None) -> Interval:
         """The follower's own bounds at x, those written as its constraints included.
 
         With no x, the bounds that hold whatever x is.
         """
-        upper, lower = self.problem.upper, self.problem.lower
-        at = np.full(upper.size, np.nan) if x is None else x
-        return self._tightened(Interval(lower.min, lower.max), at, np.zeros(lower.size), True)
+        return self._part(self._bounds(FOLLOWER, x)[0], FOLLOWER)
 
     @cached_property
     def follower_convex(self) -> bool:
@@ -124,7 +137,8 @@ class Structure:
 
     def follower_convex_at(self, x: Array) -> bool:
         box = self.leader_box
-        inside = ((box.low <= x) & (x <= box.high)).all()
+        slack = 1e-14 * np.abs(x)
+        inside = ((box.low <= x + slack) & (x - slack <= box.high)).all()
         return (inside and self.follower_convex) or self._convex(x)
 
     def _convex(self, x: Array | None) -> bool:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from . import graph
-from .graph import FOLLOWER, Node
+from .graph import Node
 
 Symbolic = Any  # casadi.SX or casadi.MX
 
@@ -41,47 +41,15 @@ def symbol_type(nodes: Sequence[Node]) -> Any:
     return ca.MX if operations > max(SX_OPERATIONS, MX_NODE_LENGTH * len(nodes)) else ca.SX
 
 
-def to_casadi(
-    roots: Sequence[Node],
-    x: Symbolic,
-    y: Symbolic,
-    absolute: Callable[[Symbolic], Symbolic] | None = None,
-) -> list[Symbolic]:
-    """The roots as dense columns in x and y.
-
-    With `absolute`, each kink in y (`fabs`, `fmin`, `fmax`, `max`) is written through that
-    function in place of |u|.
-    """
+def to_casadi(roots: Sequence[Node], x: Symbolic, y: Symbolic) -> list[Symbolic]:
+    """The roots as dense columns in x and y."""
     kind = type(x)
 
     def visit(node: Node, args: list[Symbolic]) -> Symbolic:
-        if node.op == "variable":
-            return graph.part_of(node, x, y)
-        if absolute and node.depends & FOLLOWER and node.op in KINKS:
-            return _kink(node, args, absolute)
-        return _convert(node, args)
+        return graph.part_of(node, x, y) if node.op == "variable" else _convert(node, args)
 
     results = graph.fold(graph.ordered(roots), visit)
     return [ca.densify(kind(results[root])) if root.size else kind(0, 1) for root in roots]
-
-
-KINKS = ("fabs", "fmin", "fmax", "max")
-
-
-def _kink(node: Node, args: list[Symbolic], absolute: Callable[[Symbolic], Symbolic]) -> Symbolic:
-    def extreme(a: Symbolic, b: Symbolic, sign: int) -> Symbolic:
-        return (a + b + sign * absolute(a - b)) / 2
-
-    if node.op == "fabs":
-        return absolute(args[0])
-    if node.op != "max":
-        return extreme(args[0], args[1], 1 if node.op == "fmax" else -1)
-    values = args[0]
-    while (count := values.numel()) > 1:
-        half = count // 2
-        paired = extreme(values[:half], values[half : 2 * half], 1)
-        values = ca.vertcat(paired, values[-1]) if count % 2 else paired
-    return values
 
 
 def _convert(node: Node, args: list[Symbolic]) -> Symbolic:

@@ -54,7 +54,8 @@ def _status(F: float, bound: float | None, check: Check) -> tuple[Status, float 
         return "infeasible" if bound == math.inf else "unsolved", bound
     if bound is None or relative_gap(F, bound) < -OPTIMALITY_GAP:
         return "feasible", None
-    closed = relative_gap(F, bound) <= OPTIMALITY_GAP and check.verdict == "proved"
+    sound = check.verdict == "proved" and not check.caution
+    closed = sound and relative_gap(F, bound) <= OPTIMALITY_GAP
     return "optimal" if closed else "feasible", min(bound, F)
 
 

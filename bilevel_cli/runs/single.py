@@ -108,7 +108,7 @@ def _polished(problem: Problem, request: Request, outcome: Outcome) -> Outcome:
     if outcome.x is None or outcome.y is None:
         return outcome
     kkt = find_method("kkt").load()
-    local = kkt.solve(problem, replace(request, x=outcome.x, y=outcome.y, options=kkt.Options()))
+    local = kkt.solve(problem, replace(request, x=outcome.x, y=outcome.y, options=kkt.POLISH))
     if local.stop == "interrupted":
         return replace(outcome, stop="interrupted")
 

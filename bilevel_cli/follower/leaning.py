@@ -1,0 +1,77 @@
+"""Whether a point owes its objective to a pole, or to the tolerance."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from ..model import graph
+from ..model.graph import Array, Node
+from ..model.problem import Problem
+from ..model.scaling import scaling
+from ..numerics.buffers import Buffered
+from ..numerics.projection import project
+
+# A change in F above this share of 1 + |F| is more than an answer may owe to either.
+NOTICEABLE = 1e-4
+# The repair of a violation is dense, so larger problems go without it.
+REPAIRED_UP_TO = 200
+
+
+def leans_on_pole(problem: Problem, x: Array, y: Array, tolerance: float) -> bool:
+    """Whether F moves noticeably when a divisor, or a logarithm's argument, that is within the
+    tolerance of zero is moved by the tolerance."""
+    order = graph.ordered([problem.upper.objective])
+    if all(_pole_argument(node) is None for node in order):
+        return False
+    scaled = scaling(problem)
+    step = tolerance * scaled.unit * np.random.default_rng(0).uniform(1, 2, len(scaled.unit))
+    here = graph.evaluate(order, x, y)
+    beside = graph.evaluate(order, x + step[: len(x)], y + step[len(x) :])
+
+    def visit(node: Node, args: list[Array]) -> Array:
+        if node.op == "variable":
+            return here[node]
+        if (index := _pole_argument(node)) is not None:
+            value = here[node.args[index]]
+            moved = np.abs(beside[node.args[index]] - value)
+            args[index] = np.where(np.abs(value) <= moved, np.abs(value) + moved, args[index])
+        return graph.apply(node, args)
+
+    F, away = here[order[-1]][0], graph.fold(order, visit)[order[-1]][0]
+    return bool(abs(away - F) > NOTICEABLE * (1 + abs(F)))
+
+
+def _pole_argument(node: Node) -> int | None:
+    if node.op == "div" and node.args[1].depends:
+        return 1
+    negative = node.op == "pow" and not node.args[1].depends and (node.args[1].values < 0).any()
+    return 0 if negative or node.op == "log" else None
+
+
+def repaired_objective(problem: Problem, x: Array, y: Array) -> float:
+    """F at the nearest point that violates no constraint at all, as far as one is found."""
+    size = len(x)
+    if size + len(y) > REPAIRED_UP_TO:
+        return problem.values(x, y).F
+    model, unit = problem.model, scaling(problem).unit
+    equalities = model.H.numel() + model.h.numel()
+
+    def build() -> Buffered:
+        rows, both = (
+            ca.vertcat(model.H, model.h, model.G_all, model.g_all),
+            ca.vertcat(model.x, model.y),
+        )
+        return Buffered([both], [ca.densify(rows), ca.jacobian(rows, both)])
+
+    function = problem.derived("constraints", build)
+    held = np.arange(len(function.outputs[0])) < equalities
+
+    def violated(point: Array) -> tuple[Array, Array]:
+        values = function(point * unit)[0]
+        held[:] |= values > 0
+        return values[held], function.dense(1)[held] * unit
+
+    free = ~np.r_[problem.upper.integer, problem.lower.integer]
+    point = project(violated, np.r_[x, y] / unit, free) * unit
+    return problem.values(point[:size], point[size:]).F

@@ -1,0 +1,125 @@
+"""The follower's problem at a fixed x: local solves, and the bound that convexity gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ..model.graph import Array
+from ..model.model import rows_of
+from ..model.problem import Problem
+from ..model.structure import structure
+from ..numerics.buffers import Buffered
+from ..numerics.clock import Clock
+from ..numerics.ipopt import Ipopt, LocalSolution
+from ..numerics.program import Program
+
+# A reply may miss the constraints by this much, and is then charged for what that could buy.
+REPLY_VIOLATION = 1e-7
+# Where a variable has no bound, the bound from convexity holds within this many times its size.
+REACH = 1e3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A reply, with `value` its objective plus all that its violation could have bought."""
+
+    y: Array
+    value: float
+
+
+def local_follower(problem: Problem) -> LocalFollower:
+    return problem.derived("local follower", lambda: LocalFollower(problem))
+
+
+class LocalFollower:
+    """Rows in which y does not stand restrict x alone, and are left to the caller."""
+
+    def __init__(self, problem: Problem) -> None:
+        model, self.lower = problem.model, problem.lower
+        degree = structure(problem).degree
+        self.x, self.y, self.f = model.x, model.y, model.f
+        self.g = rows_of(model.g, degree[self.lower.inequalities] > 0)
+        self.h = rows_of(model.h, degree[self.lower.equalities] > 0)
+        self._kind = model.kind
+        violations = ca.vertcat(ca.fmax(self.g, 0), ca.fabs(self.h))
+        # fmax hides a NaN, so the sum of the rows is there to show it.
+        total = ca.sum1(ca.vertcat(0, self.g, self.h))
+        self.measure = Buffered(
+            [self.x, self.y], [ca.densify(ca.vertcat(self.f, total, violations))]
+        )
+
+    @cached_property
+    def _solver(self) -> Ipopt:
+        weight, lower = self._kind.sym("weight"), self.lower
+        program = Program(
+            *(self.y, ca.vertcat(self.x, weight), weight * self.f, self.g, self.h),
+            *(lower.min, lower.max, lower.integer),
+        )
+        return Ipopt(
+            program,
+            tol=1e-11,
+            acceptable_tol=1e-9,
+            acceptable_iter=5,
+            bound_relax_factor=0.0,
+            mu_init=1e-3,
+            max_iter=200,
+        )
+
+    @cached_property
+    def _lagrangian(self) -> Buffered:
+        rows = ca.vertcat(self.g, self.h)
+        multipliers = self._kind.sym("multipliers", rows.numel())
+        value = self.f + ca.dot(multipliers, rows)
+        outputs = [ca.densify(value), ca.densify(ca.gradient(value, self.y))]
+        return Buffered([self.x, self.y, multipliers], outputs)
+
+    def candidate(self, x: Array, y: Array, multipliers: Array | None = None) -> Candidate | None:
+        """`y` as a reply, if it is feasible.
+
+        A violation v buys about v times its multiplier. With no multiplier to go by, it is
+        charged as at the worst common case, y^2 <= 0, which admits y = sqrt(v).
+        """
+        y = np.clip(np.where(self.lower.integer, np.round(y), y), self.lower.min, self.lower.max)
+        (values,) = self.measure(x, y)
+        violations = values[2:]
+        worst = violations.max(initial=0)
+        if not np.isfinite(values[0]) or np.isnan(values[1]) or worst > REPLY_VIOLATION:
+            return None
+        charge = 10 * math.sqrt(worst)
+        if multipliers is not None:
+            charge = min(charge, 4 * float(np.abs(multipliers) @ violations))
+        return Candidate(y, float(values[0]) + charge)
+
+    def solve(self, x: Array, start: Array, scale: float, clock: Clock) -> LocalSolution:
+        """A local solve, with integers held at the start's. `scale` is f's variation near it."""
+        lower = self.lower
+        whole = np.clip(np.round(start), lower.min, lower.max)
+        bounds = (
+            np.where(lower.integer, whole, lower.min),
+            np.where(lower.integer, whole, lower.max),
+        )
+        found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds)
+        found.multipliers[:] *= scale
+        return found
+
+    def descend(self, x: Array, start: Array, scale: float, clock: Clock) -> Candidate | None:
+        found = self.solve(x, start, scale, clock)
+        return self.candidate(x, found.point, found.multipliers if found.converged else None)
+
+    def convex_bound(self, x: Array, found: LocalSolution) -> float:
+        """A lower bound on a convex follower's optimum, from any point and any multipliers.
+
+        The Lagrangian lies below f on the feasible set, and above its own tangent plane.
+        """
+        multipliers, y = found.multipliers.copy(), found.point
+        count = self.g.numel()
+        multipliers[:count] = np.maximum(multipliers[:count], 0)
+        value, slope = self._lagrangian(x, y, multipliers)
+        room = np.where(slope > 0, y - self.lower.min, self.lower.max - y)
+        bound = value[0] - np.abs(slope) @ np.minimum(room, REACH * np.maximum(1, np.abs(y)))
+        return float(bound) if np.isfinite(bound) else -math.inf

@@ -1,0 +1,83 @@
+"""The default: get a good checked point fast, then spend a bounded effort on proving it best."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..model.problem import Problem
+from ..model.structure import structure
+from ..model.symbolic import scalar_operations
+from .base import Outcome, Request
+from .options import option
+from .search.boxes import follow_runaway, has_free_variables
+from .search.discretisation import Effort
+from .search.driver import discretisation, prove, run_search
+from .search.exploration import from_start, multistart, nested_descent, nested_sampling
+from .search.state import Search
+
+# Work for SCIP (see Effort), in a first look and in the full attempt.
+FIRST_WORK = 300
+FULL_WORK = 4000
+ROUNDS = 60
+# The last resort for one attempt, should SCIP's nodes be unusually slow.
+SECONDS = 12.0
+# A continuous model past either size gets no attempt at a bound, and fewer starts.
+SMALL_VARIABLES = 150
+SMALL_OPERATIONS = 6000
+LARGE_VARIABLES = 500
+
+
+@dataclass(frozen=True)
+class Options:
+    effort: float = option(1.0, "Multiplies the work spent on the proof; 0 skips the proof")
+    starts: int = option(16, "Local solves from random starts, when a first look proves nothing")
+
+
+def solve(problem: Problem, request: Request) -> Outcome:
+    return run_search(problem, request, _plan)
+
+
+def _plan(search: Search) -> None:
+    options: Options = search.request.options
+    problem = search.problem
+
+    def effort(share: float, work: float = FULL_WORK) -> Effort:
+        share *= options.effort
+        rounds = math.ceil(2 * share * ROUNDS)
+        return Effort(share * work, rounds, search.clock.within(share * SECONDS))
+
+    from_start(search)
+    small = search.size <= SMALL_VARIABLES and scalar_operations(problem.nodes) <= SMALL_OPERATIONS
+    rounds = discretisation(search) if options.effort and (small or problem.has_integers) else None
+    if rounds is None:
+        search.notes.setdefault("bound", "No global bound was tried; --method global tries one.")
+        _explore(search, options.starts, smooth=True)
+        if search.ran_off and has_free_variables(search):
+            follow_runaway(search, None, effort(0))
+        search.stop = "converged" if search.incumbent.best else "stalled"
+        return
+    if search.incumbent.best is None:
+        multistart(search, 2)
+    rounds.run(effort(0.5, 2 * FIRST_WORK))
+    if search.closed and not rounds.master.linear and has_free_variables(search):
+        multistart(search, 3)  # SCIP's bound is least safe here, so look for a point below it.
+    if not search.done:
+        _explore(search, options.starts, smooth=rounds.last.end != "inexpressible")
+        prove(search, rounds, effort)
+
+
+def _explore(search: Search, starts: int, smooth: bool) -> None:
+    """Look further, the less the larger the model is."""
+    if search.size > LARGE_VARIABLES:
+        for _ in range(min(starts, 3)):
+            if search.incumbent.best is None:
+                multistart(search, 1)
+        return
+    share = min(1.0, 40 / search.size, 6000 / max(1, scalar_operations(search.problem.nodes)))
+    multistart(search, math.ceil(max(share, 0.125) * starts))
+    facts = structure(search.problem)
+    if not facts.follower_convex or not smooth or search.incumbent.best is None:
+        nested_sampling(search, math.ceil(2 * share * starts))
+    if not smooth or facts.follower_jumps:
+        nested_descent(search, math.ceil(8 * share * starts))

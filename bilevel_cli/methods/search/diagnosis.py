@@ -1,0 +1,67 @@
+"""Which part of an infeasible problem cannot be met."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...model.graph import constant
+from ...model.problem import Constraint, Problem
+from ..base import Request
+from .discretisation import Discretisation, Effort
+from .state import Search
+
+# A longer list of constraints is named as a whole, without looking for the few that matter.
+FILTERED_UP_TO = 12
+SECONDS = 10.0
+
+
+def why_infeasible(problem: Problem, request: Request) -> str:
+    """A sentence, each of whose claims is proved by a smaller problem of its own."""
+    request = replace(request, observe=None, clock=request.clock.within(SECONDS))
+    upper, lower = problem.upper.constraints, problem.lower.constraints
+
+    def infeasible(
+        leader: Sequence[Constraint], follower: Sequence[Constraint], optimal: bool
+    ) -> bool:
+        zero = constant(0.0)
+        part = Problem(
+            "",
+            replace(problem.upper, objective=zero, constraints=tuple(leader)),
+            replace(
+                problem.lower,
+                objective=problem.lower.objective if optimal else zero,
+                constraints=tuple(follower),
+            ),
+        )
+        search = Search(part, request)
+        return Discretisation(search).run(Effort(500, 20, request.clock)) == math.inf
+
+    def needed(given: Sequence[Constraint], fails: object) -> str:
+        kept = list(given)
+        for constraint in given if 1 < len(given) <= FILTERED_UP_TO else ():
+            rest = [each for each in kept if each is not constraint]
+            if fails(rest):  # type: ignore[operator]
+                kept = rest
+        names = ", ".join(f"'{each.name}'" for each in kept[:FILTERED_UP_TO])
+        return f" ({names}{', ...' * (len(kept) > FILTERED_UP_TO)})" if kept else ""
+
+    if infeasible((), (), False):
+        return "The bounds leave an integer variable no whole value."
+    if infeasible((), lower, False):
+        names = needed(lower, lambda rest: infeasible((), rest, False))
+        return f"The follower's constraints{names} cannot be met at any x within the bounds."
+    if infeasible(upper, (), False):
+        names = needed(upper, lambda rest: infeasible(rest, (), False))
+        return f"The leader's constraints{names} cannot be met within the bounds."
+    if infeasible(upper, lower, False):
+        names = needed(upper, lambda rest: infeasible(rest, lower, False))
+        return f"The leader's constraints{names} and the follower's cannot be met together."
+    if not upper or infeasible((), lower, True):
+        return (
+            "The follower has no optimal reply at any x: wherever its problem is feasible, it is "
+            "unbounded or its optimum is not attained."
+        )
+    names = needed(upper, lambda rest: infeasible(rest, lower, True))
+    return f"No optimal reply of the follower meets the leader's constraints{names}."

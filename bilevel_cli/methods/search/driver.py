@@ -1,0 +1,85 @@
+"""The plan that `auto` and `global` share, and the report of what it proved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from ...model.problem import Problem
+from ...model.symbolic import scalar_operations
+from ...numerics.interrupts import interruptible
+from ..base import OPTIMALITY_GAP, Outcome, Request, Stop, relative_gap
+from .boxes import follow_runaway, has_free_variables, within_box
+from .diagnosis import why_infeasible
+from .discretisation import Discretisation, Effort
+from .state import Search
+
+# A model with more scalar operations than this is not handed to SCIP.
+SCIP_OPERATIONS = 200_000
+
+
+def discretisation(search: Search) -> Discretisation | None:
+    if scalar_operations(search.problem.nodes) > SCIP_OPERATIONS:
+        search.notes["bound"] = "The model is too large for a global bound."
+        return None
+    return Discretisation(search)
+
+
+def prove(search: Search, rounds: Discretisation, effort: Callable[[float], Effort]) -> None:
+    """Close the gap if that can be done. `effort` gives each attempt its share of the whole."""
+    free = has_free_variables(search)
+    rounds.run(effort(0.5 if free else 0.8))
+    if rounds.last.end == "inexpressible":
+        search.notes["bound"] = f"SCIP cannot express {rounds.last.reason}, so there is no bound."
+        return
+    if search.done:
+        return
+    ended = rounds.last.end
+    if free and (search.ran_off or ended == "unbounded"):
+        if follow_runaway(search, rounds, effort(0.2)):
+            return
+    rounds.run_restricted(effort(0.15))
+    if free and not search.done and ended != "solved":
+        before = search.incumbent.F, len(search.cuts)
+        within_box(search, rounds, effort(0.25))
+        if before != (search.incumbent.F, len(search.cuts)):
+            rounds.run(effort(0.25))
+
+
+def run_search(problem: Problem, request: Request, plan: Callable[[Search], None]) -> Outcome:
+    """Follow a plan, and report its best checked point even after Ctrl-C."""
+    search = Search(problem, request)
+    try:
+        with interruptible():
+            plan(search)
+            if search.bound == math.inf and search.incumbent.best is None:
+                why = why_infeasible(problem, request)
+                message = f"Adaptive discretisation proves that there is no solution. {why}"
+                return Outcome(None, None, "converged", message, search.steps, bound=math.inf)
+    except KeyboardInterrupt:
+        return _outcome(search, "interrupted")
+    if search.closed:
+        return _outcome(search, "converged")
+    if request.clock.expired:
+        return _outcome(search, "time-limit")
+    return _outcome(search, search.stop)
+
+
+def _outcome(search: Search, stop: Stop) -> Outcome:
+    best = search.incumbent.best
+    point = best or search.incumbent.last or search.request
+    bound = search.bound if math.isfinite(search.bound) else None
+    if best and bound is not None and relative_gap(best.F, bound) < -OPTIMALITY_GAP:
+        bound = None
+    notes = list(search.notes.values())
+    if best is None:
+        sentences = ["No point passed the check, and none is proved impossible.", *notes]
+    elif bound is not None and relative_gap(best.F, bound) <= OPTIMALITY_GAP:
+        sentences = [f"Found by {best.route}; SCIP's global bound shows that nothing is better."]
+    else:
+        left = "" if bound is None else f" (a gap of {relative_gap(best.F, bound):.2g} remains)"
+        sentences = [f"Found by {best.route}; not proved globally optimal{left}.", *notes]
+    details = {"route": best.route if best else None, "cuts": len(search.cuts)}
+    return Outcome(
+        point.x, point.y, stop, " ".join(sentences), search.steps, bound=bound, details=details
+    )

@@ -1,0 +1,108 @@
+"""Local solves from many starts, and a direct search over x with the follower solved inside."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...follower.local import local_follower
+from ...follower.reply import best_reply
+from ...model.graph import Array
+from ...model.intervals import Interval
+from ...model.scaling import near
+from ...model.structure import structure
+from .state import Search
+
+LOCAL = "relaxed KKT conditions"
+NESTED = "nested follower solves"
+RADII = (1.0, 3.0, 0.5, 10.0, 2.0, 30.0)
+
+
+def from_start(search: Search) -> None:
+    """A local solve from the user's start."""
+    search.descend(*search.scaled.to_twin(search.request.x, search.request.y), 1.0, LOCAL)
+
+
+def _draw(search: Search, index: int) -> tuple[Array, Array]:
+    """A random point: across each finite range, and otherwise near the origin or the best."""
+    box, best = structure(search.twin).box, search.incumbent.best
+    centre = np.zeros(search.size)
+    reach = np.where(box.high - box.low < 1e3, np.inf, RADII[index % len(RADII)])
+    if best and index % 4 == 3:
+        centre = np.concatenate(search.scaled.to_twin(best.x, best.y))
+        reach = np.full(search.size, 10 ** search.random.uniform(-1, 0.5))
+    point = near(search.random, centre, reach, box)
+    point = np.where(
+        np.r_[search.twin.upper.integer, search.twin.lower.integer], point.round(), point
+    )
+    return point[: search.twin.upper.size], point[search.twin.upper.size :]
+
+
+def multistart(search: Search, starts: int) -> None:
+    """Half begin at the follower's reply with a tight relaxation, which keeps them apart."""
+    for index in range(starts):
+        if search.clock.expired:
+            return
+        x, y = _draw(search, index // 2)
+        if index % 2:
+            reply = local_follower(search.twin).descend(x, y, 1.0, search.clock)
+            search.descend(x, reply.y if reply else y, 1e-4, LOCAL)
+        else:
+            search.descend(x, y, 1e-1 if index % 4 else 1.0, LOCAL)
+
+
+def _nested(search: Search, x: Array, y: Array) -> tuple[tuple[float, float], Array]:
+    """The leader's violation and F at the reply that a light search finds; and that reply."""
+    user_x, user_y = search.scaled.to_user(x, y)
+    quick = not search.twin.lower.integer.any()
+    reply = best_reply(
+        search.problem, user_x, user_y, search.request.seed, search.clock, quick=quick
+    )
+    if reply.y is None or reply.state == "unbounded":
+        return (math.inf, math.inf), y
+    y = search.scaled.to_twin(user_x, reply.y)[1]
+    values = search.twin.values(x, y)
+    missed = float(np.r_[values.G, np.abs(values.H)].max(initial=0))
+    if math.isnan(missed + values.F):
+        return (math.inf, math.inf), y
+    return (missed if missed > 1e-9 else 0.0, values.F), y
+
+
+def nested_sampling(search: Search, samples: int, followed: int = 3) -> None:
+    """Solve the follower at many x, and descend from the best. Those lie on the follower's
+    global replies, where a local solve from anywhere else may find only a stationary one."""
+    found = []
+    for index in range(samples):
+        if search.clock.expired:
+            break
+        x, y = _draw(search, index)
+        found.append((*_nested(search, x, y), x))
+    for merit, y, x in sorted(found, key=lambda each: each[0])[:followed]:
+        if merit[0] < math.inf and not search.clock.expired:
+            search.descend(x, y, 1e-4, NESTED)
+            search.offer(x, y, NESTED)
+
+
+def nested_descent(search: Search, evaluations: int) -> None:
+    """A compass search over x from the best point. It needs no derivative, and crosses jumps."""
+    best, upper = search.incumbent.best, search.twin.upper
+    if best is None or not upper.size:
+        return
+    x, y = search.scaled.to_twin(best.x, best.y)
+    merit, box = (0.0, best.F / search.scaled.upper_unit), Interval(upper.min, upper.max)
+    moves = np.vstack([np.eye(upper.size), -np.eye(upper.size)])
+    step, failures = 0.25, 0
+    for _ in range(evaluations):
+        if search.clock.expired or step < 1e-8:
+            break
+        trial = np.clip(x + moves[0] * np.where(upper.integer, math.ceil(step), step), *box)
+        tried, reply = _nested(search, trial, y) if (trial != x).any() else (merit, y)
+        if tried < merit:
+            x, y, merit, failures = trial, reply, tried, 0
+            continue
+        moves, failures = np.roll(moves, 1, axis=0), failures + 1
+        if failures == len(moves):
+            step, failures = step / 4, 0
+    search.offer(x, y, NESTED)
+    search.report(NESTED)

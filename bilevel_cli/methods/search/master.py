@@ -1,0 +1,85 @@
+"""The lower-bounding problem of adaptive discretisation (Mitsos, Lemonidis and Barton, 2008).
+
+It minimises F over both levels' constraints, the follower's necessary conditions and the cuts.
+Complementarity goes to SCIP as SOS1 constraints, so there is no big-M.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from ...model.graph import FOLLOWER
+from ...model.problem import Problem
+from ...model.structure import structure
+from ...numerics.forms import Algebra, Form, Tape
+from ...numerics.scip import GlobalProgram
+from .conditions import necessary_conditions
+from .cuts import Cut
+from .relaxation import Bounds
+
+# SCIP's tolerance is absolute, and a follower's gap of ε can move F by √ε.
+CUT_WEIGHT = 100.0
+CURVATURE_UP_TO = 4
+
+
+def master(problem: Problem, convex: bool) -> Master:
+    return problem.derived("master", lambda: Master(problem, convex))
+
+
+class Master:
+    def __init__(self, problem: Problem, convex: bool) -> None:
+        self.problem, self.conditions = problem, necessary_conditions(problem)
+        conditions, program = self.conditions, self.conditions.program
+        outputs = [program.objective, program.inequalities, program.equalities, conditions.slacks]
+        curvature = [] if convex else _curvature_choices(problem)
+        tape = Tape([program.variables], [*outputs, *curvature])
+        self.operations = len(tape)
+        self.algebra = Algebra(len(program.low))
+        variables = self.algebra.variables
+        (self.objective,), rows, self.equalities, slacks, *self.choices = tape.replay(
+            self.algebra, variables
+        )
+        paired = set(conditions.slack_rows.tolist())
+        self.inequalities = [row for index, row in enumerate(rows) if index not in paired]
+        self.pairs = [(variables[k], s) for k, s in zip(conditions.multiplier, slacks, strict=True)]
+        self.linear = all(atom.op == "variable" for atom in self.algebra.atoms)
+
+    def program(self, cuts: Sequence[Cut], bounds: Bounds, escape: float = 0.0) -> GlobalProgram:
+        """With `escape`, a reply must be infeasible by that much, and the bound is not valid."""
+        x, y = self.conditions.split(self.algebra.variables)  # type: ignore[arg-type]
+        choices = list(self.choices)
+        for cut in cuts:
+            if cut.sound or escape:
+                ((excess, *rows),) = cut.tape.replay(self.algebra, x, y)  # type: ignore[arg-type]
+                shifts = np.maximum(escape - cut.margins, 0)
+                rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
+                choices.append([excess.times(CUT_WEIGHT), *rows])
+        return GlobalProgram(
+            *(self.algebra, *bounds, self.conditions.program.integer, self.objective),
+            *(self.inequalities, self.equalities, self.pairs, choices),
+        )
+
+
+def _curvature_choices(problem: Problem) -> list[ca.SX]:
+    """A second-order necessary condition: f curves upward in each y that no active constraint
+    holds. It removes the follower's maxima, which cuts remove only a little at a time."""
+    model, lower, facts = problem.model, problem.lower, structure(problem)
+    rough = ("sqrt", "norm_2", "asin", "acos")
+    for node in facts.follower_nodes:
+        fractional = node.op == "pow" and (node.args[1].depends or (node.args[1].values % 1).any())
+        if node.depends & FOLLOWER and (fractional or node.op in rough):
+            return []
+    if lower.size > CURVATURE_UP_TO or facts.follower_kinks or facts.follower_jumps:
+        return []
+    hessian = ca.hessian(model.f, model.y)[0]
+    in_g, in_h = (
+        ca.DM(ca.jacobian(e, model.y).sparsity(), 1).full() for e in (model.g_all, model.h)
+    )
+    return [
+        ca.vertcat(-hessian[j, j], *(-model.g_all[int(k)] for k in np.flatnonzero(in_g[:, j])))
+        for j in range(lower.size)
+        if not lower.integer[j] and not in_h[:, j].any() and not hessian[j, j].is_zero()
+    ]

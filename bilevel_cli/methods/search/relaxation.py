@@ -1,0 +1,170 @@
+"""Local solves of the single-level problem: complementarity relaxed, and then made exact.
+
+Scholtes' relaxation asks that each multiplier times its slack be at most t, for a shrinking t.
+That leaves an error of up to √t, so a last solve holds one of each pair at zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ...model.graph import Array
+from ...model.model import rows_of
+from ...model.symbolic import Symbolic
+from ...numerics.buffers import Buffered
+from ...numerics.clock import Clock
+from ...numerics.ipopt import Ipopt, LocalSolution
+from ...numerics.projection import project
+from .conditions import DENSE_UP_TO, Conditions
+
+Bounds = tuple[Array, Array]
+
+# A point further than this from the origin, in natural units, has run off.
+FAR = 1e7
+_WARM = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+}
+
+
+def relaxation(conditions: Conditions) -> Relaxation:
+    return conditions.problem.derived(conditions, lambda: Relaxation(conditions))
+
+
+def schedule(first: float, factor: float = 1e-2, last: float = 1e-6) -> list[float]:
+    values = [first]
+    while values[-1] > last * (1 + 1e-9):
+        values.append(max(values[-1] * factor, last))
+    return values
+
+
+class Relaxation:
+    """The solvers for some conditions, with `extra` further inequalities."""
+
+    def __init__(self, conditions: Conditions, extra: Symbolic = None, max_iterations: int = 300):
+        self.conditions, self.max_iterations = conditions, max_iterations
+        program = conditions.program
+        if extra is not None:
+            program = replace(program, inequalities=ca.vertcat(program.inequalities, extra))
+        self.program = program
+        products = rows_of(program.variables, conditions.multiplier) * conditions.slacks
+        self._products = program.inequalities.numel() + np.arange(products.numel())
+        self._relaxed = replace(program, inequalities=ca.vertcat(program.inequalities, products))
+        self._cold = Ipopt(self._relaxed, tol=1e-6, max_iter=max_iterations)
+
+    @cached_property
+    def _warm(self) -> Ipopt:
+        options = {"tol": 1e-7, "mu_strategy": "adaptive", "max_iter": self.max_iterations}
+        return Ipopt(self._relaxed, self._cold, **options, **_WARM)
+
+    @cached_property
+    def _exact(self) -> Ipopt:
+        options = {"tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 3, "mu_init": 1e-6}
+        options |= {"bound_push": 1e-6, "bound_frac": 1e-6, "bound_relax_factor": 1e-11}
+        return Ipopt(self._relaxed, self._cold, max_iter=100, **options)
+
+    def path(
+        self, start: Array, relaxations: Iterable[float], clock: Clock, bounds: Bounds | None = None
+    ) -> Iterator[LocalSolution]:
+        """The solution for each t in turn, for as long as they are worth following."""
+        found: LocalSolution | None = None
+        for t in relaxations:
+            solver = self._warm if found and found.converged else self._cold
+            row_high = solver.row_high.copy()
+            row_high[self._products] = t
+            failed = found is not None and not found.converged
+            found = solver.solve(found or start, (), clock, bounds, (solver.row_low, row_high))
+            yield found
+            hopeless = (failed and not found.converged) or self.ran_off(found.point)
+            if hopeless or clock.expired or not len(self._products):
+                return
+            if found.converged and found.rows[self._products].max() < 1e-9:
+                return
+
+    def ran_off(self, point: Array) -> bool:
+        x, y = self.conditions.split(point)
+        limit = np.abs(np.r_[self.program.low, self.program.high])
+        reach = max(FAR, 2 * limit[np.isfinite(limit)].max(initial=0))
+        return not np.abs(np.r_[x, y]).max() < reach
+
+    def held(self, point: Array, bounds: Bounds | None = None) -> Bounds:
+        """The bounds, with each integer variable held at the whole number nearest `point`."""
+        low, high = bounds or (self.program.low, self.program.high)
+        whole = np.clip(np.round(point), low, high)
+        return np.where(self.program.integer, whole, low), np.where(
+            self.program.integer, whole, high
+        )
+
+    def _branch(self, point: Array, bounds: Bounds | None) -> tuple[Bounds, Array]:
+        """The bounds and the active rows that make the smaller of each pair zero."""
+        conditions = self.conditions
+        low, high = self.held(point, bounds)
+        active = conditions.slacks_at(point) < point[conditions.multiplier]
+        high[conditions.multiplier[~active]] = 0
+        on_rows, on_bounds = np.split(active, [len(conditions.slack_rows)])
+        fixed = conditions.slack_variables[on_bounds]
+        low[fixed] = high[fixed] = conditions.slack_bounds[on_bounds]
+        return (low, high), conditions.slack_rows[on_rows]
+
+    def finish(self, point: Array, clock: Clock, bounds: Bounds | None = None) -> LocalSolution:
+        """The best point on the branch that `point` lies nearest."""
+        branch, active = self._branch(point, bounds)
+        row_low, row_high = self._exact.row_low.copy(), self._exact.row_high.copy()
+        row_low[active], row_high[self._products] = 0, np.inf
+        found = self._exact.solve(point, (), clock, branch, (row_low, row_high))
+        return replace(found, point=self.snap(found.point, branch, active))
+
+    def settle(self, point: Array) -> Array:
+        """The nearest point that meets the conditions exactly, with no regard to F."""
+        return self.snap(point, *self._branch(point, None))
+
+    @cached_property
+    def _rows(self) -> Buffered:
+        program = self.program
+        rows = ca.densify(ca.vertcat(program.inequalities, program.equalities))
+        outputs = [rows, ca.densify(program.objective)]
+        if len(program.low) <= DENSE_UP_TO:
+            outputs.append(ca.jacobian(rows, program.variables))
+        return Buffered([program.variables], outputs)
+
+    def error(self, point: Array) -> float:
+        """The worst violation of any condition, complementarity included."""
+        rows, count = self._rows(point)[0], self.program.inequalities.numel()
+        pairs = np.minimum(self.conditions.slacks_at(point), point[self.conditions.multiplier])
+        worst = np.concatenate([rows[:count], np.abs(rows[count:]), pairs]).max(initial=0)
+        return float(worst) if np.isfinite(worst) else np.inf
+
+    def snap(self, point: Array, bounds: Bounds, active: Array) -> Array:
+        """Put what is nearly active exactly so. An interior-point method stops short of that,
+        and a leader can turn a small slack in the conditions into a large gain."""
+        point = np.clip(point, *bounds)
+        if len(point) > DENSE_UP_TO or not np.isfinite(point).all():
+            return point
+        objective, error = float(self._rows(point)[1][0]), self.error(point)
+        best = point
+        for reach in (1e-5, 1e-8, 0.0):
+            snapped = self._projected(point, bounds, active, reach)
+            worse = self._rows(snapped)[1][0] - objective > 1e-8 * (1 + abs(objective))
+            if (reached := self.error(snapped)) <= 1e-13 and not worse:
+                return snapped
+            if reached < error:
+                best, error = snapped, reached
+        return best
+
+    def _projected(self, point: Array, bounds: Bounds, active: Array, reach: float) -> Array:
+        low, high = bounds
+        point = np.where(point <= low + reach, low, np.where(point >= high - reach, high, point))
+        held = self._rows(point)[0] >= -reach
+        held[active] = held[self.program.inequalities.numel() :] = True
+
+        def system(at: Array) -> tuple[Array, Array]:
+            return self._rows(at)[0][held], self._rows.dense(2)[held]
+
+        return np.clip(project(system, point, (low < point) & (point < high)), low, high)

@@ -1,0 +1,154 @@
+"""What a search has found so far, and the local steps that turn a guess into a checked point."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ...model.graph import Array
+from ...model.problem import Problem
+from ...model.scaling import scaling
+from ...model.structure import structure
+from ..base import OPTIMALITY_GAP, Iteration, Request, Stop
+from .conditions import DENSE_UP_TO, Conditions, conditions
+from .cuts import Cut, Cutter
+from .incumbent import Incumbent
+from .relaxation import Bounds, Relaxation, relaxation, schedule
+
+# By how much a point leaves a rival reply infeasible, when that is why the rival does not count.
+# It is above what any check forgives.
+ESCAPE = 1e-5
+# How often a local solve is repeated with the cut that refuted its point.
+LOCAL_ROUNDS = 4
+LOCAL_CUTS = 12
+
+
+class Search:
+    """The state of `auto` or `global` on a problem's twin. `bound` is in the user's units."""
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.problem, self.request, self.clock = problem, request, request.clock
+        self.scaled = scaling(problem)
+        self.twin = self.scaled.twin
+        self.incumbent = Incumbent(problem, request)
+        self.random = np.random.default_rng(request.seed)
+        self.cuts: list[Cut] = []
+        self.bound = -math.inf
+        self.steps = 0
+        # Whether some solve left for infinity, which hints that F has no lower limit.
+        self.ran_off = False
+        # Sentences for the report, by subject.
+        self.notes: dict[str, str] = {}
+        # Why the search ended, if the gap is open and the run has time left.
+        self.stop: Stop = "stalled"
+
+    @property
+    def size(self) -> int:
+        return self.twin.upper.size + self.twin.lower.size
+
+    @property
+    def gap(self) -> float:
+        """How near the bound should come: as `optimal` asks, or nearer if F barely varies."""
+        size = 1 + abs(self.incumbent.F) if self.incumbent.best else 1.0
+        return OPTIMALITY_GAP * min(size, 10 * self.scaled.upper_unit)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound == math.inf or self.incumbent.F - self.bound <= self.gap
+
+    @property
+    def done(self) -> bool:
+        return self.closed or self.clock.expired
+
+    def report(self, note: str) -> None:
+        """Count a step, void a bound that a checked point has beaten, and tell the observer."""
+        self.steps += 1
+        F, sense = self.incumbent.F, self.problem.upper.sense
+        if self.incumbent.exact and self.bound > self.incumbent.exact.F + self.gap:
+            self.bound = -math.inf
+            self.notes["bound"] = "A checked point beat SCIP's bound, so that bound is void."
+        if self.request.observe:
+            F, bound = (each * sense if math.isfinite(each) else None for each in (F, self.bound))  # type: ignore[assignment]
+            self.request.observe(Iteration(self.steps, upper_objective=F, bound=bound, note=note))
+
+    @cached_property
+    def _cutter(self) -> Cutter:
+        return self.twin.derived("cutter", lambda: Cutter(self.twin))
+
+    def offer(self, x: Array, y: Array, route: str) -> bool:
+        """Offer a point; if a reply beats it, cut it off and offer that. True if it was cut."""
+        rebuttal = self.incumbent.offer(x, y, route)
+        if rebuttal is None or np.abs(rebuttal.y).max() > 1e6 * max(1, np.abs(y).max()):
+            return False
+        self.incumbent.offer(x, rebuttal.y, route)
+        return self.add_cut(x, y, rebuttal.y, rebuttal.gap)
+
+    def add_cut(self, x: Array, y: Array, reply: Array, gap: float) -> bool:
+        if self.size > DENSE_UP_TO and not self.twin.lower.integer.any():
+            return False
+        self.cuts.append(self._cutter.cut(x, reply, gap, self.clock))
+        return True
+
+    def descend(
+        self, x: Array, y: Array, first: float, route: str, box: Bounds | None = None
+    ) -> None:
+        """Relaxed KKT conditions from a point. A small `first` relaxation stays nearer to it."""
+        system = conditions(self.twin)
+        solver = relaxation(system)
+        start, bounds = system.start(x, y), self.boxed(system, box)
+        if self.twin.lower.integer.any():
+            bounds = solver.held(start, bounds)
+        *_, found = solver.path(start, schedule(first), self.clock, bounds)
+        if self.twin.upper.integer.any() and not solver.ran_off(found.point):
+            bounds = solver.held(found.point, bounds)
+            *_, found = solver.path(found.point, schedule(1e-2), self.clock, bounds)
+        if solver.ran_off(found.point):
+            self.ran_off = True
+        elif self._promising(found.objective, 1e-2):
+            self.refine(system, found.point, route, box, with_cuts=False)
+        self.report(route)
+
+    def _promising(self, objective: float, margin: float = 0.0) -> bool:
+        return self.incumbent.improves((objective - margin) * self.scaled.upper_unit)
+
+    def boxed(self, system: Conditions, box: Bounds | None) -> Bounds:
+        """The conditions' bounds, narrowed to a box on x and y."""
+        low, high = system.program.low.copy(), system.program.high.copy()
+        if box:
+            low[: self.size], high[: self.size] = box
+        return low, high
+
+    def refine(
+        self, system: Conditions, point: Array, route: str, box: Bounds | None, with_cuts: bool
+    ) -> None:
+        """Make a nearly feasible point exact and offer it; while it is refuted, do so again
+        under the cuts."""
+        bounds = self.boxed(system, box)
+        for _ in range(LOCAL_ROUNDS):
+            rows = self._cut_rows(*system.split(point)) if with_cuts else None
+            solver = relaxation(system) if rows is None else Relaxation(system, rows)
+            found = solver.finish(point, self.clock, bounds)
+            if solver.ran_off(found.point):
+                self.ran_off = True
+                return
+            if not solver.error(found.point) < 1e-7:
+                self.offer(*system.split(solver.settle(point)), route)
+                return
+            cut = self.offer(*system.split(found.point), route)
+            if not cut or self.clock.expired or structure(self.problem).follower_convex:
+                return
+            with_cuts = True
+
+    def _cut_rows(self, x: Array, y: Array) -> ca.SX | None:
+        """Of the cuts that come nearest to excluding a point, the option that it best meets."""
+        values = [cut.values(x, y) for cut in self.cuts]
+        nearest = np.argsort([-each.min() for each in values], kind="stable")[:LOCAL_CUTS]
+        rows = [
+            self.cuts[k].options(ESCAPE)[0 if values[k][0] < 1e-7 else int(values[k].argmin())]
+            for k in nearest
+            if np.isfinite(values[k].min())
+        ]
+        return ca.vertcat(*rows) if rows else None

@@ -1,0 +1,151 @@
+"""Each variable's natural origin and unit, read from the way that the model uses it.
+
+The origin is where the expressions in that variable vanish most often. The units make the terms
+of each sum alike in size, and the arguments of exp, sin and their kind about one. Neither
+depends on the units in which the user happened to write the problem.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from ..numerics.forms import Algebra, Atom, Form, Tape, constants
+from .graph import Array
+from .intervals import Interval
+from .problem import Problem
+from .structure import structure
+from .symbolic import scalar_operations
+
+# A larger model takes its units from its bounds alone.
+ANALYSED_VARIABLES = 120
+ANALYSED_OPERATIONS = 4000
+# An origin or a unit within this factor of the user's own is left as it is.
+NEAR_ENOUGH = 8.0
+_PROPORTIONAL = ("fabs", "fmin", "fmax", "if_else_zero")
+
+
+def natural_units(problem: Problem) -> tuple[Array, Array]:
+    """The origin and the unit of x and y, end to end."""
+    box = structure(problem).box
+    integer = np.r_[problem.upper.integer, problem.lower.integer]
+    origin, width = _from_bounds(box), box.high - box.low
+    unit = np.where((width > 0) & (width < 1e4), np.maximum(width / NEAR_ENOUGH, 1), 1.0)
+    if len(origin) <= ANALYSED_VARIABLES and (
+        scalar_operations(problem.nodes) <= ANALYSED_OPERATIONS
+    ):
+        model = problem.model
+        rows = ca.vertcat(model.G_all, model.H, model.g_all, model.h)
+        tape = Tape([ca.vertcat(model.x, model.y)], [ca.vertcat(model.F, model.f), rows])
+        origin = _origins(tape, box, origin)
+        unit = _units(tape, origin)
+    unit = np.where(width > 0, np.minimum(unit, width), unit)
+    plain = integer | (np.abs(np.log(unit)) <= np.log(NEAR_ENOUGH))
+    unit = np.where(plain, 1.0, 2.0 ** np.round(np.log2(unit)))
+    origin = np.where(np.abs(origin) <= NEAR_ENOUGH * unit * plain, 0.0, origin)
+    return np.where(integer, np.round(origin), origin), unit
+
+
+def _from_bounds(box: Interval) -> Array:
+    nearer = np.where(np.abs(box.low) <= np.abs(box.high), box.low, box.high)
+    return np.where(box.low == -box.high, 0.0, nearer)
+
+
+def _origins(tape: Tape, box: Interval, bounds: Array) -> Array:
+    size = len(bounds)
+    algebra = Algebra(size)
+    _, rows = tape.replay(algebra, algebra.variables)
+    arguments = [arg for atom in algebra.atoms for arg in atom.args if _usable(arg)]
+    roots: list[list[float]] = [[] for _ in range(size)]
+    for form in arguments:
+        if len(form.terms) == 1:
+            ((atom, coefficient),) = form.terms.items()
+            roots[atom.index].append(-form.constant / coefficient)
+    origin = np.array([_commonest(each) if each else bounds[j] for j, each in enumerate(roots)])
+    origin = np.clip(origin, box.low, np.maximum(box.low, box.high))
+    unplaced = np.array([not each for each in roots]) & np.isinf(box.low) & np.isinf(box.high)
+    affine = [form for form in (*arguments, *rows) if _usable(form)]
+    if unplaced.any() and affine:
+        matrix = np.zeros((len(affine), size))
+        for row, form in enumerate(affine):
+            matrix[row, [atom.index for atom in form.terms]] = list(form.terms.values())
+        values = matrix @ origin + [form.constant for form in affine]
+        lengths = np.linalg.norm(matrix[:, unplaced], axis=1)
+        used = lengths > 0
+        origin[unplaced] -= np.linalg.lstsq(
+            matrix[used][:, unplaced] / lengths[used, None], values[used] / lengths[used]
+        )[0]
+    return origin
+
+
+def _usable(form: Form) -> bool:
+    numbers = [form.constant, *form.terms.values()]
+    return bool(form.terms) and form.is_affine and bool(np.isfinite(numbers).all())
+
+
+def _commonest(roots: Sequence[float]) -> float:
+    """The root that occurs most often; among those, the one nearest to the rest."""
+    values = np.array(roots[:200])
+    distances = np.abs(values[:, None] - values)
+    counts = (distances <= 1e-12 * np.abs(values)).sum(axis=1)
+    return float(values[np.lexsort((distances.sum(axis=1), -counts))[0]])
+
+
+def _units(tape: Tape, origin: Array) -> Array:
+    """Fit the logarithms of the units, robustly: a big-M or a tiny weight is an outlier."""
+    algebra = Algebra(len(origin))
+    shifted = [u.plus(c) for u, c in zip(algebra.variables, constants(origin), strict=True)]
+    objectives, rows = tape.replay(algebra, shifted)
+    balance = _Balance(len(origin))
+    for atom in algebra.atoms:
+        balance.add_atom(atom)
+    for form in (*rows, *(Form(0.0, each.terms) for each in objectives)):
+        balance.size_of(form)
+    equations = np.array(balance.equations).reshape(-1, len(origin) + 1)
+    equations = equations[np.isfinite(equations).all(axis=1)]
+    matrix, offsets = equations[:, :-1], equations[:, -1]
+    weights = np.ones(len(offsets))
+    for _ in range(6):
+        weighted = matrix.T * weights
+        logs = np.linalg.solve(weighted @ matrix + 1e-4 * np.eye(len(origin)), -weighted @ offsets)
+        weights = 1 / np.maximum(np.abs(matrix @ logs + offsets), 1)
+    return np.exp(np.clip(logs, -30, 30))
+
+
+class _Balance:
+    """Log sizes, each an affine function of the log units, and equations that balance them."""
+
+    def __init__(self, variables: int) -> None:
+        self.basis = np.eye(variables + 1)
+        self.sizes: dict[Atom, Array] = {}
+        self.equations: list[Array] = []
+
+    def size_of(self, form: Form) -> Array:
+        one = self.basis[-1]
+        terms = [self.sizes[atom] + np.log(abs(each)) * one for atom, each in form.terms.items()]
+        # A constant that is nearly zero beside the terms is left over from a subtraction.
+        if abs(form.constant) > 1e-9 * max(map(abs, form.terms.values()), default=0):
+            terms.append(np.log(abs(form.constant)) * one)
+        if len(terms) <= 1:
+            return terms[0] if terms else 0 * one
+        mean = np.mean(terms, axis=0)
+        self.equations.extend(terms - mean)
+        return mean
+
+    def add_atom(self, atom: Atom) -> None:
+        args = [self.size_of(arg) for arg in atom.args]
+        if atom.op == "variable":
+            self.sizes[atom] = self.basis[atom.index]
+        elif atom.op == "product":
+            self.sizes[atom] = np.dot(atom.powers, args)
+        elif atom.op in _PROPORTIONAL:
+            varying = [size for size, arg in zip(args, atom.args, strict=True) if arg.terms]
+            self.sizes[atom] = varying[-1]
+        else:
+            self.sizes[atom] = 0 * self.basis[-1]
+            if atom.op in ("lt", "le"):
+                self.size_of(atom.args[0].plus(atom.args[1].times(-1)))
+            elif atom.op != "log":
+                self.equations.extend(args)

@@ -1,0 +1,121 @@
+"""Local solves by IPOPT. Its status is reported, and is never taken as proof of anything."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from .clock import Clock
+from .interrupts import interruptible
+from .program import Program
+
+Array = np.ndarray
+
+# A solve with more variables than this can outlast a time limit, so it watches the clock.
+WATCHED_FROM = 100
+_QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
+_IPOPT = {
+    "sb": "yes",
+    "print_level": 0,
+    "option_file_name": "",
+    "honor_original_bounds": "yes",
+    "diverging_iterates_tol": 1e12,
+}
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+
+
+@dataclass(frozen=True)
+class LocalSolution:
+    """`multipliers` belong to the inequalities and then the equalities."""
+
+    point: Array
+    objective: float
+    rows: Array
+    multipliers: Array
+    bound_multipliers: Array
+    status: str
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.status in _CONVERGED
+
+
+class _Watch(ca.Callback):
+    """Stops IPOPT when the clock runs out."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.clock = Clock()
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        return [int(self.clock.expired)]
+
+
+class Ipopt:
+    """A program's solver. `like` lends its derivatives to a solver with other options."""
+
+    def __init__(self, program: Program, like: Ipopt | None = None, **options: Any) -> None:
+        self.program = program
+        rows = ca.vertcat(program.inequalities, program.equalities)
+        self.row_low = np.zeros(rows.numel())
+        self.row_low[: program.inequalities.numel()] = -np.inf
+        self.row_high = np.zeros(rows.numel())
+        settings: dict[str, Any] = {**_QUIET, "ipopt": _IPOPT | options}
+        settings |= {"calc_lam_p": False, "no_nlp_grad": True}
+        self._watch = None
+        if len(program.low) > WATCHED_FROM:
+            settings["iteration_callback"] = self._watch = _Watch()
+        if like:
+            names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
+            settings |= {key: like._solver.get_function(name) for key, name in names.items()}
+        nlp = {
+            "x": program.variables,
+            "p": program.parameters,
+            "f": ca.densify(program.objective),
+            "g": ca.densify(rows),
+        }
+        self._solver: Any = ca.nlpsol("local", "ipopt", nlp, settings)
+
+    def solve(
+        self,
+        start: Array | LocalSolution,
+        parameters: Any = (),
+        clock: Clock | None = None,
+        bounds: tuple[Array, Array] | None = None,
+        row_bounds: tuple[Array, Array] | None = None,
+    ) -> LocalSolution:
+        """Solve from a point, or from an earlier solution with its multipliers."""
+        low, high = bounds or (self.program.low, self.program.high)
+        row_low, row_high = row_bounds or (self.row_low, self.row_high)
+        given = {"p": parameters, "lbx": low, "ubx": high, "lbg": row_low, "ubg": row_high}
+        if isinstance(start, LocalSolution):
+            given |= {"lam_g0": start.multipliers, "lam_x0": start.bound_multipliers}
+            start = start.point
+        if (low > high).any() or not np.isfinite(start).all():
+            return LocalSolution(start, np.nan, row_low * np.nan, row_high * 0, start * 0, "", 0)
+        if self._watch:
+            self._watch.clock = clock or Clock()
+        # CasADi's warnings go through Python's standard error.
+        with interruptible(), contextlib.redirect_stderr(io.StringIO()):
+            found = self._solver(x0=np.clip(start, low, high), **given)
+        stats = self._solver.stats()
+        point, rows, multipliers, on_bounds = (
+            found[name].full().ravel() for name in ("x", "g", "lam_g", "lam_x")
+        )
+        status, iterations = stats["return_status"], stats.get("iter_count", 0)
+        return LocalSolution(
+            point, float(found["f"]), rows, multipliers, on_bounds, status, iterations
+        )

@@ -1,0 +1,148 @@
+"""Global solves by SCIP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from .clock import Clock
+from .forms import Algebra, Form
+from .interrupts import silenced
+
+if TYPE_CHECKING:
+    from .scip_model import ScipModel
+
+End = Literal["solved", "infeasible", "unbounded", "nodes", "time", "inexpressible", "failed"]
+_ENDS: dict[str, End] = {
+    "optimal": "solved",
+    "gaplimit": "solved",
+    "duallimit": "solved",
+    "primallimit": "solved",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+    "totalnodelimit": "nodes",
+    "timelimit": "time",
+}
+_SETTINGS = {
+    # These two cost most of a small solve, and the callers bring their own local solutions.
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
+    # An expanded square no longer shows that it is not negative.
+    "expr/pow/expandmaxexponent": 1,
+    "misc/usesymmetry": 0,
+    "limits/memory": 3000,
+}
+
+
+@dataclass
+class GlobalProgram:
+    """Minimise `objective` over the algebra's variables.
+
+    Each of `pairs` holds two nonnegative forms of which one is zero. Of each list in `choices`,
+    at least one form is at most zero.
+    """
+
+    algebra: Algebra
+    low: np.ndarray
+    high: np.ndarray
+    integer: np.ndarray
+    objective: Form
+    inequalities: Sequence[Form] = ()
+    equalities: Sequence[Form] = ()
+    pairs: Sequence[tuple[Form, Form]] = ()
+    choices: Sequence[Sequence[Form]] = ()
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop. A search ends once the bound reaches `enough`, and ignores any point that
+    is worse than `cutoff`."""
+
+    clock: Clock
+    nodes: int = -1
+    enough: float = math.inf
+    cutoff: float = math.inf
+    gap: float = 1e-7
+    tolerance: float = 1e-7
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class GlobalSolution:
+    """How the search ended, its lower bound, and its points with the best first."""
+
+    end: End
+    bound: float = -math.inf
+    points: Sequence[np.ndarray] = ()
+    nodes: int = 0
+    reason: str = ""
+
+
+def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> GlobalSolution:
+    from .scip_model import Inexpressible
+
+    if (program.low > program.high).any():
+        return GlobalSolution("infeasible", math.inf)
+    try:
+        built = _build(program, limits.tolerance)
+    except Inexpressible as error:
+        return GlobalSolution("inexpressible", reason=str(error))
+    if built.contradicted:
+        return GlobalSolution("infeasible", math.inf)
+    model = built.model
+    _configure(model, limits)
+    try:
+        with silenced():
+            model.optimize()
+    except Exception as error:  # PySCIPOpt raises no narrower type for numerical trouble.
+        return GlobalSolution("failed", reason=str(error))
+    status = model.getStatus()
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    end = _ENDS.get(status, "failed")
+    bound = model.getDualbound() if end not in ("unbounded", "failed") else -math.inf
+    if end == "infeasible":
+        bound = math.inf
+    elif abs(bound) >= model.infinity():
+        bound = -math.inf
+    found = [
+        np.array([model.getSolVal(solution, variable) for variable in built.variables])
+        for solution in model.getSols()[:points]
+    ]
+    return GlobalSolution(end, bound, found, model.getNTotalNodes())
+
+
+def _build(program: GlobalProgram, tolerance: float) -> ScipModel:
+    from .scip_model import ScipModel
+
+    built = ScipModel(program.algebra, program.low, program.high, program.integer)
+    for form in program.inequalities:
+        built.require(form, slack=tolerance)
+    for form in program.equalities:
+        built.require(form, equality=True, slack=tolerance)
+    for pair in program.pairs:
+        built.complementary(*pair)
+    for choice in program.choices:
+        if len(choice) == 1:
+            built.require(choice[0], slack=tolerance)
+        else:
+            built.either(choice)
+    built.minimise(program.objective)
+    return built
+
+
+def _configure(model: Any, limits: Limits) -> None:
+    model.setParams({**_SETTINGS, **limits.settings})
+    model.setParam("limits/time", min(limits.clock.remaining, 1e9))
+    model.setParam("limits/totalnodes", limits.nodes)
+    model.setParam("limits/absgap", limits.gap)
+    model.setParam("numerics/feastol", limits.tolerance)
+    if abs(limits.enough) < model.infinity():
+        model.setParam("limits/dual", limits.enough)
+    if abs(limits.cutoff) < model.infinity():
+        model.setObjlimit(limits.cutoff)
