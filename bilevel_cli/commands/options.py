@@ -78,6 +78,13 @@ param = click.option(
     metavar="NAME=VALUE",
     help="Override a parameter, as in n=5 or cost=1,2,3. Repeatable.",
 )
+penalties = click.option(
+    "--penalty",
+    multiple=True,
+    metavar="LIST",
+    help="Penalties: 0.1,1,10 or first:last:count; paper is the method's own grid, and "
+    "levenberg-marquardt also takes growing.",
+)
 point = together(
     click.option(
         "--at",

@@ -22,7 +22,7 @@ from . import exits
 from .values import assignments, read_point
 
 if TYPE_CHECKING:
-    from ..report.plots.picture import Picture
+    from ..report.picture import Picture
     from ..report.resume import Kept
 
 
@@ -93,7 +93,7 @@ class _Session:
         check_targets(plan.sources, [delivery.output, delivery.plot, delivery.summary])
         _check_input(plan)
         if delivery.plot is not None:
-            from ..report.plots.picture import Picture
+            from ..report.picture import Picture
 
             self.picture = Picture(self.command, plan, delivery.plot)
         self.pool = stack.enter_context(closing(self._new_pool()))

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from ..files.sources import Source
     from ..model.problem import Problem
 
-PAPER = "paper"
 MAX_RANGE = 1_000_000
 
 
@@ -115,6 +114,8 @@ def read_parameter_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 def read_penalties(texts: Iterable[str]) -> list[float | str]:
     """Numbers and ranges, and the words `growing` and `paper`."""
+    from ..runs.variants import PAPER
+
     items = [item.casefold() for text in texts for item in _spread(text, "--penalty")]
     read = [item if item in (GROWING, PAPER) else number(item, "--penalty") for item in items]
     return list(dict.fromkeys(read))
@@ -124,7 +125,7 @@ def read_penalty(text: str | None) -> float | str | None:
     if text is None:
         return None
     first, *others = read_penalties([text])
-    if others or first == PAPER:
+    if others or (isinstance(first, str) and first != GROWING):
         raise InputError("give one penalty here; `bilevel sweep` takes several", key="--penalty")
     return first
 

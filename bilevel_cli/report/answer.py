@@ -46,7 +46,8 @@ def _status(result: Result) -> Rows:
     yield "Status", marked(result.status, f": {meaning}")
     if result.message:
         yield "", result.message
-    if result.status == "unsolved" and result.stop not in (None, "interrupted"):
+    advised = "try " in result.message.casefold()
+    if result.status == "unsolved" and result.stop not in (None, "interrupted") and not advised:
         other = "another --start" + (", another --penalty" if result.penalty else "")
         other += ", or bounds on the variables" if result.method == "auto" else ", or --method auto"
         advice = _ADVICE.get(result.stop or "", other).format(method=result.method)

@@ -1,0 +1,82 @@
+"""`bilevel sweep`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from ..methods.registry import find_method
+from . import options
+from .values import MAX_RANGE, read_parameter_axes, read_penalties
+
+PENALTY_METHOD = "semismooth-newton"
+
+
+@click.command(
+    epilog="""\b
+Examples:
+  bilevel sweep ClarkWesterberg1990a -m levenberg-marquardt
+  bilevel sweep ClarkWesterberg1990a --penalty 0.1,1,10 --starts 5
+  bilevel sweep model.toml --param cap=6:12:13 --plot cap.png
+  bilevel sweep models/ -m semismooth-newton -j 2 -o runs.jsonl --resume
+"""
+)
+@options.problems
+@options.method_option(None, f"{PENALTY_METHOD} to sweep penalties, and otherwise auto")
+@options.penalties
+@click.option(
+    "-p",
+    "--param",
+    multiple=True,
+    metavar="NAME=VALUES",
+    help="A parameter's values: 1,2,5 or first:last:count; [1,2] is one vector. Repeatable.",
+)
+@click.option(
+    "--starts",
+    type=click.IntRange(1, MAX_RANGE),
+    metavar="N",
+    help="Run from N starts: the problem's own, and random ones.",
+)
+@click.option(
+    "--warm-start/--no-warm-start",
+    default=True,
+    help="Start each parameter value from the last one's answer. Default: on.",
+)
+@options.tuning
+@options.limits
+@options.output
+@options.summary
+@options.plot
+@options.batch
+def sweep(
+    problems: tuple[str, ...],
+    method: str | None,
+    penalty: tuple[str, ...],
+    param: tuple[str, ...],
+    starts: int | None,
+    warm_start: bool,
+    **given: Any,
+) -> None:
+    """Solve over penalties, parameter values or starts, or their product.
+
+    With none of them given, the penalties are those of the method's paper. The best row is the
+    best one that passed the check. Several problems also get a summary for each penalty.
+    """
+    from ..files.sources import find_sources
+    from ..runs.plan import Plan
+    from ..runs.variants import PAPER, with_penalties
+    from .running import Delivery, read_settings, run_and_report
+
+    axes, penalties = read_parameter_axes(param), read_penalties(penalty)
+    is_bare = not penalties and not starts and all(len(values) == 1 for values in axes.values())
+    method = method or (PENALTY_METHOD if penalties or is_bare else "auto")
+    if is_bare and find_method(method).penalties:
+        penalties = [PAPER]
+    elif is_bare and not axes:
+        raise InputError(f"{method} has no penalty to sweep; give --param or --starts")
+    variants = with_penalties(replace(read_settings(given), method=method), penalties)
+    plan = Plan(find_sources(problems), variants, axes, starts, warm_start)
+    run_and_report("sweep", plan, Delivery(**given))
