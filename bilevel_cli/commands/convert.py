@@ -24,7 +24,7 @@ def _remark(text: str) -> None:
     click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in text), err=True)
 
 
-@click.command(short_help="Translate TOML, JSON or BOLIB's MATLAB problems.")
+@click.command()
 @click.argument("source", type=click.Path(allow_dash=True, readable=False))
 @click.option(
     "-o",

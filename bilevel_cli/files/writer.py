@@ -15,8 +15,7 @@ _INDENT = "  "
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _UNPRINTABLE = re.compile("[\x7f-\x9f\u2028\u2029\ufeff]")
-_BEFORE_SIGN = re.compile(r"(?<=[^ ] )(?=[-+] )")
-_BEFORE_WORD = re.compile(r"(?<= )(?=\S)")
+_BREAK = re.compile(r" (?=\S)|\)(?=\*\S)")
 _SECTIONS_WITH_GROUPS = ("upper", "lower")
 
 
@@ -74,11 +73,32 @@ def _toml_string(text: str, indent: str, room: float) -> str:
     if len(quoted) <= room or text[:1].isspace():
         return quoted
     inner = indent + _INDENT
-    width = WIDTH - len(inner + '""",')
-    words = []
-    for summand in _BEFORE_SIGN.split(quoted[1:-1]):
-        words += [summand] if len(summand) <= width else _BEFORE_WORD.split(summand)
-    return '"""' + "".join(f"\\\n{inner}{line}" for line in _filled(words, width)) + '"""'
+    lines = _wrapped(quoted[1:-1], WIDTH - len(inner + '""",'))
+    return '"""' + "".join(f"\\\n{inner}{line}" for line in lines) + '"""'
+
+
+def _wrapped(text: str, width: int) -> Iterator[str]:
+    """Lines that end outside as many brackets as can be, and before a sign if there is one."""
+    start = 0
+    while len(text) - start > width:
+        ranked = [
+            (
+                text.count(")", start, end) - text.count("(", start, end),
+                text[end] in "+-",
+                text[end - 1] == " ",
+                end,
+            )
+            for end in (m.end() for m in _BREAK.finditer(text, start + width // 3, start + width))
+        ]
+        if ranked:
+            end = max(ranked)[-1]
+        elif later := _BREAK.search(text, start + width):
+            end = later.end()
+        else:
+            break
+        yield text[start:end]
+        start = end
+    yield text[start:]
 
 
 def _json(value: Any, indent: str, room: float) -> str:

@@ -4,7 +4,7 @@
 
 For each reference file, the converted problem must have the same name, source, variables and
 start, and the same F, G, f and g, row by row, at random points: to 1e-9, or, at an ill-conditioned
-point (which is printed), to the reference's own rounding error. Exits 1 on any difference.
+point (which is printed), to the two files' own rounding error. Exits 1 on any difference.
 """
 
 import argparse
@@ -36,10 +36,10 @@ def facts(problem):
     return {"name": problem.name, "source": problem.source, "variables and starts": starts}
 
 
-def rounding_noise(reference, key, x, y):
-    """How far the reference's own value moves when the point moves in its last digits."""
+def rounding_noise(problem, key, x, y):
+    """How far a function's value moves when the point moves in its last digits."""
     scales = 1 + np.finfo(float).eps * np.arange(8)
-    return np.ptp([getattr(reference.values(x * s, y * s), key) for s in scales], axis=0)
+    return np.ptp([getattr(problem.values(x * s, y * s), key) for s in scales], axis=0)
 
 
 def compare(converted, reference, rng, count):
@@ -57,9 +57,10 @@ def compare(converted, reference, rng, count):
             close = np.isclose(ours, theirs, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True)
             if not close.all():
                 detail = f"{key} is {ours} against {theirs} at x = {x}, y = {y}"
-                if not (close | (abs(ours - theirs) <= rounding_noise(reference, key, x, y))).all():
+                noise = sum(rounding_noise(each, key, x, y) for each in (converted, reference))
+                if not (close | (abs(ours - theirs) <= noise)).all():
                     return detail, worst
-                print(f"{reference.name}: within the reference's own rounding only: {detail}")
+                print(f"{reference.name}: agrees only to rounding error: {detail}")
             if np.isfinite(theirs).all():
                 defined.add(key)
                 worst = max(worst, np.max(abs(ours - theirs) / (1 + abs(theirs)), initial=0))

@@ -15,8 +15,6 @@ from pathlib import Path, PurePosixPath
 from ...errors import InputError
 from ..text import decode
 from .limits import MAX_FILE_BYTES, MAX_FILES, MAX_SOURCE_BYTES, MAX_ZIP_BYTES
-from .parser import parse_module
-from .syntax import Module
 
 CATALOGUE = "InfomAllExamp"
 _CATALOGUE_HEIGHT = 4  # BOLIB's deepest problem lies three folders below its catalogue
@@ -25,21 +23,16 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeErro
 
 @dataclass(eq=False)
 class MFile:
-    """One m-file, read and parsed when first needed."""
+    """One m-file, read when first needed."""
 
     file: str  # as messages name it
     name: str
     size: int
     read: Callable[[], bytes]
-    is_called: bool = False
 
     @cached_property
     def text(self) -> str:
         return decode(self.read(), self.file)
-
-    @cached_property
-    def module(self) -> Module:
-        return parse_module(self.text, self.file)
 
 
 class Collection:

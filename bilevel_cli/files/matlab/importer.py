@@ -11,6 +11,7 @@ from ..reader import build_problem
 from .catalogue import Entry, read_catalogue
 from .collection import CATALOGUE, Collection, MFile
 from .limits import MAX_FILE_BYTES, MAX_SOURCE_STEPS, Budget
+from .parser import parse_module
 from .problem import PLAIN_PARAMETERS, commented_sizes, problem_document
 from .syntax import Module
 from .translator import Translator
@@ -26,6 +27,8 @@ class Importer:
     def __init__(self, collection: Collection, remark: Callable[[str], None]) -> None:
         self.collection, self.remark = collection, remark
         self.catalogues: dict[MFile, dict[str, Entry | InputError]] = {}
+        self.modules: dict[MFile, Module] = {}
+        self.called: set[MFile] = set()
         self.budget = Budget()
         self.spent = 0
 
@@ -41,18 +44,18 @@ class Importer:
             except InputError as error:
                 error.file = error.file or file.file
                 yield file.name, error
-        if unused := [f"{each.name}.m" for each in others if not each.is_called]:
+        if unused := [f"{each.name}.m" for each in others if each not in self.called]:
             self.remark(f"not problem files: {', '.join(unused)}")
 
     def document(self, file: MFile, sizes: tuple[int, int] | None = None) -> Document:
         """One file's problem, checked as any problem file is. `sizes` are those of x and y."""
-        self._charge(file)
-        function = file.module.main
+        module = self._parsed(file)
+        function = module.main
         try:
             if len(function.parameters) < PLAIN_PARAMETERS - 1 or not function.results:
                 raise InputError("a problem file begins 'function w = Name(x, y, keyf, keyxy)'")
             entry = self._entry(file, sizes)
-            document, remarks = problem_document(file.name, file.module, entry, self._translator())
+            document, remarks = problem_document(file.name, module, entry, self._translator())
             build_problem(document, file.file)
         except InputError as error:
             error.file, error.key = error.file or file.file, error.key or f"line {function.line}"
@@ -80,7 +83,7 @@ class Importer:
             return Entry(list(given), handle=listed.handle)
         sizes = list(given) if given else commented_sizes(file.text)
         if listed is not None:
-            if sizes is None or len(file.module.main.parameters) > PLAIN_PARAMETERS:
+            if sizes is None or len(self._parsed(file).main.parameters) > PLAIN_PARAMETERS:
                 raise listed
             self.remark(f"{file.name}: has no start or published values, because of {listed}")
         if sizes is None:
@@ -103,8 +106,8 @@ class Importer:
 
     def _translator(self) -> Translator:
         """A translator with a budget of its own, while the source as a whole has some left."""
-        self._spend(self.budget.spent)
-        self.budget = Budget()
+        self.spent, self.budget = self.spent + self.budget.spent, Budget()
+        self._spend(0)
         return Translator(self._find_module, self.budget)
 
     def _find_module(self, name: str, caller: Module) -> Module | None:
@@ -112,13 +115,14 @@ class Importer:
         return None if file is None else self._called(file)
 
     def _called(self, file: MFile) -> Module:
-        if not file.is_called:
-            self._charge(file)
-            file.is_called = True
-        return file.module
+        self.called.add(file)
+        return self._parsed(file)
 
-    def _charge(self, file: MFile) -> None:
-        self._spend(min(file.size, MAX_FILE_BYTES) // 2)
+    def _parsed(self, file: MFile) -> Module:
+        if file not in self.modules:
+            self._spend(min(file.size, MAX_FILE_BYTES))
+            self.modules[file] = parse_module(file.text, file.file)
+        return self.modules[file]
 
     def _spend(self, steps: int) -> None:
         if self.spent > MAX_SOURCE_STEPS:

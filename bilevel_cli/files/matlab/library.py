@@ -28,6 +28,7 @@ def call(budget: Budget, name: str, arguments: list[Any]) -> Matrix:
         raise InputError(f"cannot convert '{name}' with {len(arguments)} arguments")
     if name not in _ON_ANY_VALUE:
         arguments = [as_matrix(argument) for argument in arguments]
+    matrices.charge_copy(budget, sum(len(each) for each in arguments if isinstance(each, str)))
     result = _LIBRARY[name](budget, *arguments)
     matrices.charge_copy(budget, result.size)
     return result
@@ -161,7 +162,7 @@ def _norm(budget: Budget, matrix: Matrix, order: Matrix | None = None) -> Matrix
     vector = matrix.reshape(-1, 1)
     exponent = 2.0 if order is None else matrices.constant(order, "the order of a norm")
     if exponent == 2 or not vector.size:
-        return scalar(terms.call("sqrt", _dot(budget, vector, vector)[0, 0]))
+        return scalar(terms.norm(_dot(budget, vector, vector)[0, 0]))
     sizes = elementwise(budget, partial(terms.call, "fabs"), vector)
     if math.isinf(exponent):
         return _extreme("fmax" if exponent > 0 else "fmin", budget, sizes)

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from ...errors import InputError
 
-MAX_FILE_BYTES = 1_000_000  # one m-file
-MAX_SOURCE_BYTES = 10_000_000  # all the m-files of a folder or zip, unpacked
+MAX_FILE_BYTES = 500_000  # one m-file
+MAX_SOURCE_BYTES = 5_000_000  # all the m-files of a folder or zip, unpacked
 MAX_ZIP_BYTES = 20_000_000
 MAX_FILES = 10_000  # entries of a zip; m-files of a folder
 MAX_NESTING = 100  # brackets, blocks and calls inside one another
 MAX_FORMULA_DEPTH = 40  # operations inside one another, once local names are written out
-MAX_FORMULA_SIZE = 500_000  # symbols in all the formulas of one problem
+MAX_FORMULA_SIZE = 150_000  # symbols in all the formulas of one problem
 MAX_ELEMENTS = 100_000  # a matrix, a range or a level's variables
-MAX_STEPS = 1_000_000  # scalar operations and statements for one problem
-MAX_SOURCE_STEPS = 3_000_000  # the same for a whole folder or zip
+MAX_STEPS = 400_000  # scalar operations and statements for one problem
+MAX_SOURCE_STEPS = 2_000_000  # the same for a whole folder or zip
 
 
 class Budget:

@@ -18,6 +18,7 @@ Matrix: TypeAlias = np.ndarray  # always two axes, of Term objects
 _KINDS: dict[type, str] = {str: "text", dict: "a structure", list: "a cell array"}
 _RANGE_SLACK = 4 * np.finfo(float).eps  # so that 0:0.1:0.3 reaches its end
 _LARGEST_SYMBOLIC_INVERSE = 4
+_STEPS_PER_MINOR = 10
 _COPIES_PER_STEP = 50  # elements that are moved in the time of one operation
 
 
@@ -85,7 +86,7 @@ def elementwise(budget: Budget, operation: Callable[..., Term], *operands: Matri
     """`operation` on each element, with rows and columns of length one repeated to fit."""
 
     def charged(*parts: Term) -> Term:
-        budget.spend(1 + sum(len(part.operands) for part in parts) // _COPIES_PER_STEP)
+        budget.spend(2 + sum(len(part.operands) for part in parts) // _COPIES_PER_STEP)
         return operation(*parts)
 
     if all(operand.size == 1 for operand in operands):
@@ -160,6 +161,7 @@ def _square_numbers(budget: Budget, matrix: Matrix) -> np.ndarray | None:
 
 
 def _cofactor(budget: Budget, matrix: Matrix, i: int, j: int) -> Term:
+    budget.spend(matrix.size + _STEPS_PER_MINOR)
     minor = determinant(budget, np.delete(np.delete(matrix, i, axis=0), j, axis=1))
     return terms.negate(minor) if (i + j) % 2 else minor
 

@@ -50,7 +50,8 @@ def problem_document(
         )
     x, y = _symbols("x", x_size), _symbols("y", y_size)
     parts = {key: _formulas(module, entry, translator, [x, y, key]) for key in KEYS}
-    if sum(term.size for part in parts.values() for term in part) > MAX_FORMULA_SIZE:
+    # A constraint gains two symbols, "<= 0".
+    if sum(term.size + 2 for part in parts.values() for term in part) > MAX_FORMULA_SIZE:
         raise InputError(f"the formulas have more than {MAX_FORMULA_SIZE:,} symbols, the limit")
     # The leader's bounds on y do not bind the follower.
     leader_symbols = set(x.flat)

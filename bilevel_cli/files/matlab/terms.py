@@ -35,6 +35,10 @@ CONNECTIVES = ("and", "or", "not")
 _TIDY_DIGITS = 8  # a constant with no more digits than this is written as a number
 _SPELLED_SIZE = 5  # symbols in the longest constant that keeps its spelling
 
+# Sums and products are kept flat, within bounds on what one operation has to copy.
+_LONGEST_RUN = 1000
+_LONGEST_UNGROUPED = 50
+
 
 @dataclass(slots=True, eq=False)
 class Term:
@@ -46,6 +50,7 @@ class Term:
     name: str = ""
     size: int = 1  # symbols when written out
     depth: int = 0
+    is_norm: bool = False  # the root of a sum of squares
 
 
 ZERO, ONE = Term("number", value=0.0), Term("number", value=1.0)
@@ -91,9 +96,18 @@ def add(left: Term, right: Term) -> Term:
     left, right = numeric(left), numeric(right)
     if left.value == 0 or right.value == 0:
         return right if left.value == 0 else left
-    if right.kind == "+" and all(part.value is None for part in right.operands):
-        return _joined("+", left, right.operands)
-    return _folded(_joined("+", left, (right,)), operator.add, left, right)
+    return _folded(_joined("+", left, _ungrouped(right)), operator.add, left, right)
+
+
+def _parts(kind: str, term: Term) -> tuple[Term, ...]:
+    short = term.kind == kind and len(term.operands) <= _LONGEST_UNGROUPED
+    return term.operands if short else (term,)
+
+
+def _ungrouped(term: Term) -> tuple[Term, ...]:
+    """A sum's parts, unless it holds a constant: y + (x - 1e16) must round as it is written."""
+    parts = _parts("+", term)
+    return parts if all(part.value is None for part in parts) else (term,)
 
 
 def total(terms: Iterable[Term]) -> Term:
@@ -103,7 +117,7 @@ def total(terms: Iterable[Term]) -> Term:
         if term.value is not None:
             constant = add(constant, term)
         else:
-            parts.append(term)
+            parts += _ungrouped(term)
     if len(parts) > 1:
         parts = [_joined("+", parts[0], tuple(parts[1:]))]
     return add(parts[0], constant) if parts else constant
@@ -125,8 +139,7 @@ def multiply(left: Term, right: Term) -> Term:
         return ZERO
     if left is right and left.value is None:
         return power(left, number(2))
-    factors = right.operands if right.kind == "*" else (right,)
-    return _folded(_joined("*", left, factors), operator.mul, left, right)
+    return _folded(_joined("*", left, _parts("*", right)), operator.mul, left, right)
 
 
 def divide(left: Term, right: Term) -> Term:
@@ -142,7 +155,19 @@ def power(base: Term, exponent: Term) -> Term:
     base, exponent = numeric(base), numeric(exponent)
     if exponent.value in (0, 1):
         return base if exponent.value else ONE
+    if exponent.value is not None and exponent.value % 2 == 0:
+        # abs(t)^2 and norm(t)^2 are smooth, and should look it.
+        if base.kind == "fabs":
+            return power(base.operands[0], exponent)
+        if base.is_norm:
+            return power(base.operands[0], divide(exponent, number(2)))
     return _folded(_node("^", base, exponent), np.power, base, exponent)
+
+
+def norm(squares: Term) -> Term:
+    root = call("sqrt", squares)
+    root.is_norm = root.kind == "sqrt"
+    return root
 
 
 def call(name: str, *arguments: Term) -> Term:
@@ -165,7 +190,7 @@ def connect(word: str, left: Term, right: Term) -> Term:
         return deciding
     if left.value is not None or right.value is not None:
         return right if left.value is not None else left
-    return _joined(word, left, right.operands if right.kind == word else (right,))
+    return _joined(word, left, _parts(word, right))
 
 
 def invert(term: Term) -> Term:
@@ -223,8 +248,8 @@ def _node(kind: str, *operands: Term) -> Term:
 
 
 def _joined(kind: str, left: Term, more: tuple[Term, ...]) -> Term:
-    """`left` and `more` under one operation, kept flat however long it grows."""
-    if left.kind != kind:
+    """`left` and `more` under one operation."""
+    if left.kind != kind or len(left.operands) >= _LONGEST_RUN:
         return _node(kind, left, *more)
     tail = _node(kind, *more)
     size, depth = left.size + tail.size, max(left.depth, tail.depth)
