@@ -3,13 +3,52 @@
 from __future__ import annotations
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import tomli
 
 from ..errors import InputError
-from .text import decode, read_bytes
+from . import slips
+from .keys import SECOND_FOLLOWER
+from .limits import (
+    MAX_DOCUMENT_CHARACTERS,
+    MAX_DOCUMENT_DEPTH,
+    MAX_DOCUMENT_KEYS,
+    MAX_DOCUMENT_VALUES,
+)
+from .slips import QUOTED
+from .text import decode, line_of, read_bytes
+
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_TOML_KEY = re.compile(
+    rf"^[ \t\[]*+((?:{_KEY_PART}[ \t]*+\.[ \t]*+)*+){_KEY_PART}[ \t]*+[=\]]", re.M
+)
+# A word or a quoted text, and the sign after it if that makes it a key.
+_WORD = re.compile(rf"#[^\n]*+|({QUOTED}|[\w$-]++)([ \t]*+[=:.\]])?")
+_TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DOCUMENT_DEPTH}"
+
+
+class Document(dict[str, Any]):
+    """A file's top table. It keeps the text, so that a message can point at a key."""
+
+    text = ""
+
+    def position_of(self, key: str) -> int | None:
+        """Where the dotted `key` is written, or the last of its tables that is."""
+        parts = [_folded(part) for part in re.sub(r"\[\d+\]", "", key).split(".")]
+        position, found = None, 0
+        for word in _WORD.finditer(self.text):
+            if word[2] and _folded(word[1].strip("\"'")) == parts[found]:
+                position, found = word.start(), found + 1
+                if found == len(parts):
+                    break
+        return position
+
+
+def _folded(key: str) -> str:
+    return key.casefold().replace("imise", "imize")
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -18,27 +57,97 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def parse_document(data: bytes, file: str) -> dict[str, Any]:
     """JSON if the name or the first character says so, and otherwise TOML."""
-    text = decode(data, file)
+    text = decode(data, file, strict=True)
     is_json = file.lower().endswith(".json") or text.lstrip().startswith("{")
     try:
-        document = json.loads(text, object_pairs_hook=_unique) if is_json else tomli.loads(text)
-    except (json.JSONDecodeError, tomli.TOMLDecodeError) as error:
-        cause = f"not valid {'JSON' if is_json else 'TOML'}: {error.msg}"
-        raise InputError(cause, file, f"line {error.lineno}", text, error.pos) from None
+        _check_size(text, is_json)
+        tables, text = _parsed(text, is_json)
+        if not isinstance(tables, dict):
+            raise InputError("the file must hold one object, with 'upper' and 'lower'")
+        _check_tables(tables, "", 0)
     except InputError as error:
         error.file = file
         raise
-    except RecursionError:
-        raise InputError("lists or tables are nested too deeply", file) from None
-    if not isinstance(document, dict):
-        raise InputError("the file must hold one object, with 'upper' and 'lower'", file)
+    document = Document(tables)
+    document.text = text
     return document
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise InputError("this key is given twice; keep one", key=key)
-        table[key] = value
-    return table
+def _check_size(text: str, is_json: bool) -> None:
+    if not text.strip():
+        raise InputError("the file is empty; `bilevel init` writes one to start from")
+    advice = "; keep large data in CSV files"
+    if len(text) > MAX_DOCUMENT_CHARACTERS:
+        limit = MAX_DOCUMENT_CHARACTERS >> 20
+        raise InputError(f"the file is larger than the limit of {limit} MiB{advice}")
+    if max(sum(map(text.count, ",[{")), text.count("\n")) > MAX_DOCUMENT_VALUES:
+        limit = MAX_DOCUMENT_VALUES
+        raise InputError(f"the file has more than the limit of {limit:,} values or lines{advice}")
+    if is_json:
+        return
+    for count, key in enumerate(_TOML_KEY.finditer(text)):
+        if key[1].count(".") > MAX_DOCUMENT_DEPTH:
+            raise InputError(_TOO_DEEP, key=f"line {line_of(text, key.start())}")
+        if count >= MAX_DOCUMENT_KEYS:
+            raise InputError(f"the file has more than the limit of {MAX_DOCUMENT_KEYS:,} keys")
+
+
+def _parsed(text: str, is_json: bool, mended: bool = False) -> tuple[Any, str]:
+    """The text's tables, and the text that gave them, which may have had slips mended."""
+    try:
+        if is_json:
+            return json.loads(text, object_pairs_hook=_json_table, strict=False), text
+        return tomli.loads(text), text
+    except (json.JSONDecodeError, tomli.TOMLDecodeError) as error:
+        if not mended and (better := slips.mend(text, is_json)) != text:
+            _check_size(better, is_json)
+            return _parsed(better, is_json, mended=True)
+        hint = slips.advice(text, error.pos, error.msg, is_json)
+        cause = f"not valid {'JSON' if is_json else 'TOML'}: {error.msg.removesuffix(' at')}{hint}"
+        if "('lower',) twice" in error.msg:
+            cause = f"[lower] is declared twice; {SECOND_FOLLOWER}"
+        position = min(error.pos, len(text.rstrip()))
+        raise InputError(cause, None, f"line {line_of(text, position)}", text, position) from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError:  # Python refuses to convert an integer of thousands of digits.
+        digits = re.search("(?<![0-9_])[0-9_]{600}", text)
+        position = digits.start() if digits else 0
+        cause = "this number is too large for floating point"
+        raise InputError(cause, None, f"line {line_of(text, position)}", text, position) from None
+
+
+class _Twice(dict[str, Any]):
+    """A JSON object that gives `key` twice."""
+
+    key = ""
+
+
+def _json_table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(table := dict(pairs)) == len(pairs):
+        return table
+    twice = _Twice()
+    for twice.key, value in pairs:
+        if twice.key in twice:
+            break
+        twice[twice.key] = value
+    return twice
+
+
+def _check_tables(value: dict[str, Any] | list[Any], key: str, depth: int) -> None:
+    if depth > MAX_DOCUMENT_DEPTH:
+        raise InputError(_TOO_DEEP, key=key)
+    if isinstance(value, _Twice):
+        place = f"{key}.{value.key}".lstrip(".")
+        advice = SECOND_FOLLOWER if place == "lower" else "keep one"
+        raise InputError(f"this key is a duplicate: it is given twice; {advice}", key=place)
+    if isinstance(value, list):
+        for item in value:
+            if item and isinstance(item, dict | list):
+                _check_tables(item, key, depth + 1)
+        return
+    if len(value) > MAX_DOCUMENT_KEYS:
+        raise InputError(f"this has more than the limit of {MAX_DOCUMENT_KEYS:,} keys", key=key)
+    for name, item in value.items():
+        if isinstance(item, dict | list):
+            _check_tables(item, f"{key}.{name}".lstrip("."), depth + 1)

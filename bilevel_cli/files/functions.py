@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model import algebra, graph
-from ..model.algebra import ShapeError, describe, elementwise
-from ..model.graph import Array, Node, constant
+from ..model.algebra import ShapeError, column, describe, elementwise
+from ..model.graph import Array, Node, Shape, constant
 
 ANY_NUMBER = 10**9
 
@@ -31,7 +31,9 @@ def whole_numbers(node: Node, what: str) -> Array:
     values = numbers(node, what)
     wrong = ~(np.abs(values) < 2**53) | (values != np.round(values))
     if wrong.any():
-        raise ShapeError(f"{what} must be a whole number, not {values[wrong][0]:g}")
+        if abs(value := float(values[wrong][0])) >= 2**53:
+            raise ShapeError(f"{what} is {value:g}, which is past the limit on sizes")
+        raise ShapeError(f"{what} must be a whole number, not {value!r}")
     return values.astype(np.int64)
 
 
@@ -59,10 +61,41 @@ def _count(node: Node) -> int:
     return algebra.checked_size(count)
 
 
-def _filled(value: float, *sizes: Node) -> Node:
+def _shape(sizes: Sequence[Node]) -> Shape:
     rows, columns = (*map(_count, sizes), 1)[:2]
-    algebra.checked_size(rows * columns)
-    return constant(np.full((rows, columns), value))
+    return rows, columns
+
+
+def _zeros(*sizes: Node) -> Node:
+    nothing = np.zeros(0, dtype=int)
+    return algebra.scattered(nothing, nothing, np.zeros(0), _shape(sizes))
+
+
+def _ones(*sizes: Node) -> Node:
+    shape = _shape(sizes)
+    return Node("const", (), shape, np.ones(algebra.checked_size(shape[0] * shape[1])))
+
+
+def _sparse(rows: Node, columns: Node, values: Node, *sizes: Node) -> Node:
+    shape = _shape(sizes)
+    places = [whole_numbers(rows, "a row"), whole_numbers(columns, "a column")]
+    if rows.size != columns.size or values.size not in (1, rows.size):
+        raise ShapeError("give as many rows and columns as values")
+    for at, length in zip(places, shape, strict=True):
+        if len(outside := at[(at < 0) | (at >= length)]):
+            raise ShapeError(f"index {outside[0]} is outside {describe(shape)}; count from 0")
+    filled = np.broadcast_to(numbers(values, "an entry"), rows.size)
+    return algebra.scattered(places[0], places[1], filled, shape)
+
+
+def _diag(node: Node, offset: Node | None = None) -> Node:
+    return algebra.diagonal(node, whole_number(offset, "the offset") if offset else 0)
+
+
+def _repmat(node: Node, *counts: Node) -> Node:
+    (rows, columns), (down, across) = node.shape, _shape(counts)
+    algebra.checked_size(max(rows * down, columns * across))
+    return algebra.block(node, np.tile(np.arange(rows), down), np.tile(np.arange(columns), across))
 
 
 def _arange(*args: Node) -> Node:
@@ -81,27 +114,53 @@ def _range(*args: Node) -> Node:
 
 
 def _reshape(node: Node, *sizes: Node) -> Node:
-    given = [int(size) for each in sizes for size in whole_numbers(each, "a size")]
-    if len(given) != 2 or min(given) < -1 or max(given) < 1:
+    if sum(size.size for size in sizes) != 2:
         raise ShapeError("write reshape(value, rows, columns)")
+    given = [int(size) for each in sizes for size in whole_numbers(each, "a size")]
+    if min(given) < -1 or max(given) < 1:
+        raise ShapeError("write reshape(value, rows, columns), with at most one size as -1")
     rows, columns = (node.size // max(given) if size == -1 else size for size in given)
-    return algebra.reshape(node, (rows, columns))
+    return algebra.reshape(node, (rows, algebra.checked_size(columns)))
 
 
 def _dot(a: Node, b: Node) -> Node:
     if a.shape[::-1] == b.shape != a.shape and 1 in a.shape:
         a = algebra.transpose(a)
     if a.shape != b.shape:
-        raise ShapeError(f"the shapes do not match: {describe(a.shape)} and {describe(b.shape)}")
+        raise algebra.mismatch(a.shape, b.shape)
     return algebra.total(elementwise("mul", a, b))
 
 
+def _vector(name: str, node: Node, hint: str = "") -> Node:
+    if 1 not in node.shape:
+        raise ShapeError(f"{name} takes a vector, not {describe(node.shape)}{hint}")
+    return column(node)
+
+
 def _bilin(matrix: Node, left: Node, right: Node | None = None) -> Node:
-    return _dot(_column(left), algebra.matmul(matrix, _column(right or left)))
+    left, right = _vector("bilin", left), _vector("bilin", right or left)
+    if matrix.shape != (left.size, right.size):
+        raise ShapeError(
+            f"the shapes do not match: vectors of {left.size} and {right.size} "
+            f"around {describe(matrix.shape)}"
+        )
+    return _dot(left, algebra.matmul(matrix, right))
 
 
-def _column(node: Node) -> Node:
-    return algebra.reshape(node, (node.size, 1))
+def _norm(node: Node) -> Node:
+    return algebra.reduce("norm_2", node) if node.size else constant(0)
+
+
+def _mean(node: Node) -> Node:
+    if not node.size:
+        raise ShapeError("there is no element to take this of")
+    return elementwise("div", algebra.total(node), constant(node.size))
+
+
+def _log10(node: Node) -> Node:
+    if not node.depends:
+        return on_constants(np.log10, "log10", node)
+    return elementwise("div", elementwise("log", node), constant(np.log(10)))
 
 
 def _extreme(op: str, *args: Node) -> Node:
@@ -127,6 +186,23 @@ def on_constants(function: Callable[..., Array], name: str, *args: Node) -> Node
     return constant(values.reshape(shape, order="F"))
 
 
+def _if_else(condition: Node, *branches: Node) -> Node:
+    """A constant condition may step round values that are undefined, as in `if_else(c, 1/c, 0)`."""
+    (condition, *fitted), shape = algebra.broadcast([condition, *branches])
+    if not condition.depends and not np.isnan(condition.data).any():
+        size, chosen = shape[0] * shape[1], condition.data != 0
+        for branch, wanted in zip(fitted, (chosen, ~chosen), strict=True):
+            if wanted.all():
+                return algebra.take(branch, np.arange(size) % max(branch.size, 1), shape)
+        fitted = [
+            branch
+            if branch.depends
+            else Node("const", (), shape, np.where(wanted, branch.data, 0.0))
+            for branch, wanted in zip(fitted, (chosen, ~chosen), strict=True)
+        ]
+    return elementwise("if_else", condition, *fitted)
+
+
 def _absolute(node: Node) -> Node:
     return elementwise("fabs", node)
 
@@ -136,8 +212,9 @@ ELEMENTWISE: dict[str, Function] = {
     **{op: Function(partial(elementwise, op), 2, 2) for op in ("fmin", "fmax", "atan2")},
     "abs": Function(_absolute),
     "ln": Function(partial(elementwise, "log")),
-    "log10": Function(lambda a: elementwise("div", elementwise("log", a), constant(np.log(10)))),
-    "if_else": Function(partial(elementwise, "if_else"), 3, 3),
+    "log10": Function(_log10),
+    "power": Function(partial(elementwise, "pow"), 2, 2),
+    "if_else": Function(_if_else, 3, 3),
     "floor": Function(partial(on_constants, np.floor, "floor")),
     "ceil": Function(partial(on_constants, np.ceil, "ceil")),
 }
@@ -146,13 +223,15 @@ FUNCTIONS: dict[str, Function] = {
     "min": Function(partial(_extreme, "fmin"), 1, ANY_NUMBER),
     "max": Function(partial(_extreme, "fmax"), 1, ANY_NUMBER),
     "sum": Function(algebra.total),
+    "mean": Function(_mean),
     "sum1": Function(algebra.column_sums),
     "sum2": Function(lambda a: algebra.transpose(algebra.column_sums(algebra.transpose(a)))),
     "sumsqr": Function(lambda a: algebra.total(elementwise("pow", a, constant(2)))),
     "dot": Function(_dot, 2, 2),
     "bilin": Function(_bilin, 2, 3),
     "norm_1": Function(lambda a: algebra.total(_absolute(a))),
-    "norm_2": Function(partial(algebra.reduce, "norm_2")),
+    "norm_2": Function(lambda a: _norm(_vector("norm_2", a, "; for a matrix write norm_fro"))),
+    "norm_fro": Function(_norm),
     "norm_inf": Function(lambda a: algebra.reduce("max", _absolute(a))),
     "logsumexp": Function(partial(algebra.reduce, "logsumexp")),
     "mtimes": Function(lambda *args: reduce(algebra.matmul, args), 2, ANY_NUMBER),
@@ -160,16 +239,43 @@ FUNCTIONS: dict[str, Function] = {
     "horzcat": Function(lambda *args: algebra.horzcat(args), 1, ANY_NUMBER),
     "reshape": Function(_reshape, 2, 3),
     "transpose": Function(algebra.transpose),
-    "diag": Function(algebra.diagonal),
+    "repmat": Function(_repmat, 2, 3),
+    "diag": Function(_diag, 1, 2),
     "trace": Function(_trace),
     "len": Function(lambda a: constant(a.size if 1 in a.shape else a.shape[0])),
-    "zeros": Function(partial(_filled, 0.0), 1, 2),
-    "ones": Function(partial(_filled, 1.0), 1, 2),
-    "eye": Function(lambda size: algebra.diagonal(_filled(1.0, size))),
+    "zeros": Function(_zeros, 1, 2),
+    "ones": Function(_ones, 1, 2),
+    "eye": Function(lambda size: algebra.diagonal(_ones(size))),
+    "sparse": Function(_sparse, 5, 5),
     "arange": Function(_arange, 1, 3),
     "range": Function(_range, 1, 3),
     "linspace": Function(
         lambda a, b, count: constant(np.linspace(_number(a), _number(b), _count(count))), 3, 3
     ),
 }
-CONSTANTS = {"pi": np.pi, "π": np.pi, "inf": np.inf, "∞": np.inf}
+# The functions whose sizes may be given as a pair, as in `zeros((2, 3))`.
+TAKE_SHAPES = ("reshape", "zeros", "ones", "repmat")
+CONSTANTS = {
+    **dict.fromkeys(("pi", "π"), np.pi),
+    **dict.fromkeys(("inf", "Inf", "INF", "infinity", "Infinity", "∞"), np.inf),
+}
+# What to write for names that other languages have.
+ELSEWHERE = {
+    "e": "exp(1)",
+    "T": "a transpose as .T",
+    "norm": "norm_2, norm_1 or norm_inf",
+    "pow": "a ^ b",
+    "square": "a ^ 2",
+    "sign": "(a > 0) - (a < 0)",
+    "maximum": "fmax",
+    "minimum": "fmin",
+    "mmax": "max",
+    "mmin": "min",
+    "where": "if_else",
+    "vec": "reshape(a, -1, 1)",
+    "mod": "a % b",
+    "log2": "log(a) / log(2)",
+    "log1p": "log(1 + a)",
+    **dict.fromkeys(("length", "size", "numel"), "len"),
+    **dict.fromkeys(("inv", "solve"), "the solution as a variable, with A @ z == b"),
+}

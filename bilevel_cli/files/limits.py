@@ -1,11 +1,47 @@
 """How much input is accepted. Each limit is far above real use; docs/format.md lists them."""
 
+from __future__ import annotations
+
+from ..errors import InputError
+
+# Any file, and all the data files of one problem together.
 MAX_FILE_BYTES = 64 * 2**20
+# A TOML or JSON file: its characters, the commas and brackets in it, and its keys.
+MAX_DOCUMENT_CHARACTERS = 32 * 2**20
+MAX_DOCUMENT_VALUES = 2_000_000
+MAX_DOCUMENT_KEYS = 100_000
+# Tables and lists within one another.
+MAX_DOCUMENT_DEPTH = 10
+# One data file.
+MAX_DATA_LINES = 1_000_000
+MAX_DATA_CELLS = 5_000_000
 MAX_EXPRESSION_CHARACTERS = 2_000_000
-# Brackets within brackets, in an expression or in the file itself.
-MAX_NESTING = 100
+# Brackets within brackets in an expression.
+MAX_NESTING = 200
 # Scalar variables of one level.
 MAX_VARIABLES = 2_000_000
-# Operations evaluated one at a time, and elements made, while one file is read.
+# All the expressions of one file: their names, numbers and signs, the operations that are
+# evaluated one at a time, and the elements that those work through.
+MAX_TOKENS = 1_000_000
 MAX_STEPS = 400_000
-MAX_TOTAL_ELEMENTS = 150_000_000
+MAX_TOTAL_ELEMENTS = 200_000_000
+
+
+class Budget:
+    """What reading one file has cost so far."""
+
+    def __init__(self) -> None:
+        self.tokens = self.steps = self.elements = 0
+
+    def spend(self, elements: int = 0, steps: int = 1) -> None:
+        self.steps += steps
+        self.elements += elements
+        if self.steps > MAX_STEPS:
+            raise InputError(
+                f"the file expands to more than the limit of {MAX_STEPS:,} operations; "
+                "write it with whole vectors"
+            )
+        if self.elements > MAX_TOTAL_ELEMENTS:
+            raise InputError(
+                f"the file expands to more than the limit of {MAX_TOTAL_ELEMENTS:,} elements"
+            )

@@ -7,37 +7,52 @@ import unicodedata
 from typing import NamedTuple
 
 from ..errors import InputError
-from .limits import MAX_EXPRESSION_CHARACTERS
+from .limits import MAX_EXPRESSION_CHARACTERS, MAX_TOKENS, Budget
 
+MINUS_SIGNS = "−–—‐‑"
+# Signs that a paper uses for a scalar or matrix product, as well as for a product of numbers.
+PRODUCT_SIGNS = "×·⋅∙"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_TO_PLAIN = str.maketrans(_SUPERSCRIPTS + "⁻−", "0123456789--")
+_TRANSPOSES = "ᵀ⊤"
+_TO_DIGITS = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
+# One character for one, so that positions stay as they are. East Asian keyboards type the
+# full-width forms.
+_TO_PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
+    dict.fromkeys(MINUS_SIGNS, "-") | {"∗": "*", "÷": "/", "∕": "/", "⁄": "/", "ˆ": "^"}
+)
 _SPELLINGS = {
-    "**": "^",
     "=": "==",
     "≠": "!=",
     **dict.fromkeys("≤⩽≦", "<="),
     **dict.fromkeys("≥⩾≧", ">="),
-    **dict.fromkeys("−–‐‑", "-"),
-    **dict.fromkeys("×·⋅∙∗", "*"),
-    **dict.fromkeys("÷∕", "/"),
+    **dict.fromkeys(PRODUCT_SIGNS, "*"),
 }
-_NAME = rf"[^\W\d{_SUPERSCRIPTS}¼½¾](?:[^\W{_SUPERSCRIPTS}¼½¾]|[\u0300-\u036f])*"
+_NOT_LETTERS = rf"{_SUPERSCRIPTS}{_TRANSPOSES}¼½¾⅐-⅞ⁿⁱ"
+_NAME = rf"[^\W\d{_NOT_LETTERS}](?:[^\W{_NOT_LETTERS}]|[\u0300-\u036f])*+"
 _TOKEN = re.compile(
-    rf"""(?P<space>(?:[\s\u200b\ufeff]|\\\n|\#[^\n]*)+)
-    |(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
-    |(?P<power>⁻?[{_SUPERSCRIPTS}]+)
+    rf"""(?:[\s\u00ad\u200b-\u200f\u2060-\u2063\ufeff]|\\\n|\#[^\n]*)*+
+    (?:(?P<sign>\*\*|<=|>=|==|!=|//|[-+*/%@^<>()\[\],:{"".join(_SPELLINGS)}]|\.(?![0-9]))
+    |(?P<number>(?:[0-9]+(?:_[0-9]+)*+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>{_NAME}|∞)
-    |(?P<sign>\*\*|<=|>=|==|!=|//|[-+*/%@^<>()\[\],:.{"".join(_SPELLINGS)[2:]}])
-    |(?P<other>.)""",
-    re.VERBOSE | re.DOTALL,
+    |(?P<power>⁻?[{_SUPERSCRIPTS}]+)
+    |(?P<transpose>[{_TRANSPOSES}])
+    |(?P<other>.)
+    |(?P<end>\Z))""",
+    re.VERBOSE,
 )
 _HINTS = {
-    "'": "; write a transpose as .T",
-    "|": "; write an absolute value as abs(...)",
+    **dict.fromkeys("'′’", "; write a transpose as .T"),
+    **dict.fromkeys('"“”‘`', "; an expression holds no quotes"),
+    **dict.fromkeys("¼½¾⅓⅔", "; write a fraction as 1/2"),
+    "|": "; write abs(...), or 'or' between conditions",
+    "‖": "; write norm_2(...)",
     "{": "; use round brackets",
     ";": "; write a matrix as [[1, 2], [3, 4]], and each constraint on its own",
     "&": "; write 'and', or each constraint on its own",
     "√": "; write sqrt(...)",
+    "∑": "; write sum(... for i in range(n))",
+    "∈": "; write bounds as 0 <= x <= 1",
+    "\\": "; write plain names and functions, without LaTeX",
 }
 
 
@@ -45,6 +60,8 @@ class Token(NamedTuple):
     kind: str  # number, name, sign or end
     text: str
     position: int
+    # The text as it was typed, which has this many characters in the expression.
+    typed: str = ""
 
 
 def normal_name(name: str) -> str:
@@ -56,24 +73,34 @@ def is_name(text: str) -> bool:
     return re.fullmatch(_NAME, text) is not None and text != "not"
 
 
-def tokenize(text: str) -> list[Token]:
+def tokenize(text: str, budget: Budget | None = None) -> list[Token]:
     if len(text) > MAX_EXPRESSION_CHARACTERS:
         raise InputError(
             f"the expression is longer than the limit of {MAX_EXPRESSION_CHARACTERS:,} characters"
         )
-    tokens = []
-    for match in _TOKEN.finditer(text):
-        kind, word, position = str(match.lastgroup), match.group(), match.start()
+    budget = budget or Budget()
+    tokens: list[Token] = []
+    for match in _TOKEN.finditer(text if text.isascii() else text.translate(_TO_PLAIN)):
+        kind = str(match.lastgroup)
+        word, position = match[kind], match.start(kind)
         if kind == "sign":
-            tokens.append(Token(kind, _SPELLINGS.get(word, word), position))
-        elif kind == "name":
-            tokens.append(Token(kind, normal_name(word), position))
-        elif kind == "number":
-            tokens.append(Token(kind, word.translate(_TO_PLAIN), position))
+            plain = "^" if word == "**" else _SPELLINGS.get(word, word)
+            tokens.append(Token(kind, plain, position, word))
+        elif kind in ("name", "number"):
+            tokens.append(Token(kind, normal_name(word), position, word))
         elif kind == "power":
             tokens.append(Token("sign", "^", position))
-            tokens.append(Token("number", word.translate(_TO_PLAIN), position))
+            tokens.append(Token("number", word.translate(_TO_DIGITS), position, word))
+        elif kind == "transpose":
+            tokens += [Token("sign", ".", position), Token("name", "T", position, word)]
         elif kind == "other":
             cause = f"the character {word!r} has no meaning here{_HINTS.get(word, '')}"
             raise InputError(cause, text=text, position=position)
-    return [*tokens, Token("end", "", len(text.rstrip()))]
+        if budget.tokens + len(tokens) > MAX_TOKENS:
+            raise InputError(
+                f"the file's expressions hold more than the limit of {MAX_TOKENS:,} names, "
+                "numbers and signs; write them with whole vectors"
+            )
+    budget.tokens += len(tokens)
+    end = tokens[-1].position + len(tokens[-1].typed) if tokens else 0
+    return [*tokens, Token("end", "", end)]

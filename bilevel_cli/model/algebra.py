@@ -1,9 +1,14 @@
-"""Matrix algebra on graph nodes, with CasADi's rules for shapes."""
+"""Matrix algebra on graph nodes, with CasADi's rules for shapes.
+
+A large matrix is never written out if that can be helped. A constant one stays sparse, and one
+such as `diag(x)` or `Q + x * eye(n)` stays a `Factored` until it multiplies something. Every
+function here takes either kind; `dense` gives a node that may stand in a problem's graph.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +16,34 @@ from .graph import Array, Node, Shape, constant, operation
 
 # The most elements that one vector or dense matrix may hold.
 MAX_ELEMENTS = 10_000_000
-# A constant diagonal matrix with more rows than this is kept sparse.
-SPARSE_FROM = 300
+# A constant matrix with more elements than this, nearly all of them zero, is kept sparse.
+SPARSE_FROM = 90_000
+SPARSE_SHARE = 0.25
+# A factored matrix with more terms than this is written out.
+MOST_TERMS = 32
+ONE = constant(1)
 
 
 class ShapeError(ValueError):
     """Shapes that do not fit an operation. The caller adds where it happened."""
+
+
+class Term(NamedTuple):
+    """`left @ diag(scale) @ right`, with constant sides. A missing side is the identity."""
+
+    left: Node | None
+    scale: Node
+    right: Node | None
+
+
+class Factored(Node):
+    """A matrix that depends on variables, as a sum of the terms in `data`."""
+
+    __slots__ = ("written",)
+
+    def __init__(self, terms: Sequence[Term], shape: Shape) -> None:
+        super().__init__("factored", tuple(term.scale for term in terms), shape, terms)
+        self.written: Node | None = None
 
 
 def describe(shape: Shape) -> str:
@@ -28,10 +55,83 @@ def describe(shape: Shape) -> str:
     return f"a row of {columns}" if rows == 1 else f"a {rows}×{columns} matrix"
 
 
+def mismatch(first: Shape, second: Shape, hint: str = "", word: str = "and") -> ShapeError:
+    return ShapeError(f"the shapes do not match: {describe(first)} {word} {describe(second)}{hint}")
+
+
 def checked_size(count: int) -> int:
     if count > MAX_ELEMENTS:
         raise ShapeError(f"this needs {count:,} elements, past the limit of {MAX_ELEMENTS:,}")
     return count
+
+
+def stored(node: Node) -> int:
+    """About how many numbers the node holds."""
+    if isinstance(node, Factored):
+        return sum(stored(part) for term in node.data for part in term if part)
+    return int(node.data.nnz) + max(node.shape) if node.is_sparse else node.size
+
+
+def entries(node: Node) -> Array:
+    """A constant's elements, without the zeros that a sparse one leaves out."""
+    return node.data.data if node.is_sparse else node.data
+
+
+def _is_full(shape: Shape, count: int) -> bool:
+    size = shape[0] * shape[1]
+    return size <= SPARSE_FROM or min(shape) <= 1 or count > SPARSE_SHARE * size
+
+
+def _kept(matrix: Any) -> Node:
+    """A SciPy matrix as a constant, dense if that suits it better."""
+    checked_size(max(matrix.nnz, *matrix.shape))
+    full = _is_full(matrix.shape, matrix.nnz) and matrix.shape[0] * matrix.shape[1] <= MAX_ELEMENTS
+    return constant(matrix.toarray() if full else matrix)
+
+
+def scattered(rows: Array, columns: Array, values: Array, shape: Shape) -> Node:
+    """The constant matrix with these entries. Those in the same place add up."""
+    checked_size(max(shape))
+    size = shape[0] * shape[1]
+    if _is_full(shape, np.count_nonzero(values)) and size <= MAX_ELEMENTS:
+        flat = np.bincount(columns * shape[0] + rows, values, size)
+        return Node("const", (), shape, flat.astype(float, copy=False))
+    from scipy import sparse
+
+    matrix = sparse.csr_matrix((values, (rows, columns)), shape)
+    matrix.eliminate_zeros()
+    return constant(matrix)
+
+
+def _as_sparse(node: Node) -> Any:
+    from scipy import sparse
+
+    return sparse.csr_matrix(node.matrix)
+
+
+def dense(node: Node) -> Node:
+    if isinstance(node, Factored):
+        if node.written is None:
+            checked_size(node.size)
+            node.written = add([_written(term) for term in node.data], [1] * len(node.data), True)
+        return node.written
+    if not node.is_sparse:
+        return node
+    checked_size(node.size)
+    return constant(node.data.toarray())
+
+
+def _written(term: Term) -> Node:
+    left, scale, right = term
+    if right:
+        middle = _combined("mul", [scale, right])
+    elif left:
+        return transpose(_combined("mul", [scale, transpose(left)]))
+    else:
+        indices = np.full(scale.size**2, scale.size)
+        indices[:: scale.size + 1] = np.arange(scale.size)
+        middle = take(vertcat([scale, constant(0)]), indices, (scale.size, scale.size))
+    return matmul(left, middle) if left else middle
 
 
 def take(node: Node, indices: Array, shape: Shape | None = None) -> Node:
@@ -41,14 +141,18 @@ def take(node: Node, indices: Array, shape: Shape | None = None) -> Node:
         columns, rows = np.divmod(indices, node.shape[0])
         picked = np.asarray(node.data[rows, columns]).ravel() if len(indices) else np.zeros(0)
         return Node("const", (), shape, picked)
+    node = dense(node)
     if node.op == "take":
         node, indices = node.args[0], node.data[indices]
     return operation("take", [node], shape, indices)
 
 
 def block(node: Node, rows: Array, columns: Array) -> Node:
-    if node.is_sparse and min(len(rows), len(columns)) > 1:
-        return constant(node.data[rows][:, columns])
+    if node.is_sparse:
+        checked_size(int(np.diff(node.data.indptr)[rows].sum()))
+        picked = node.data[rows]
+        checked_size(int(picked.getnnz(axis=0)[columns].sum()))
+        return _kept(picked[:, columns])
     checked_size(len(rows) * len(columns))
     indices = (columns[:, None] * node.shape[0] + rows).ravel()
     return take(node, indices, (len(rows), len(columns)))
@@ -59,60 +163,106 @@ def reshape(node: Node, shape: Shape) -> Node:
         raise ShapeError(f"{describe(node.shape)} cannot be reshaped to {shape[0]}×{shape[1]}")
     if shape == node.shape:
         return node
-    return operation("concat", [dense(node)], shape)
+    node = dense(node)
+    if node.op == "const":
+        return Node("const", (), shape, node.data)
+    if node.op == "concat" and len(node.args) == 1:
+        return reshape(node.args[0], shape)
+    return operation("concat", [node], shape)
+
+
+def column(node: Node) -> Node:
+    """Every element, column by column."""
+    return reshape(node, (node.size, 1))
 
 
 def transpose(node: Node) -> Node:
     rows, columns = node.shape
-    if node.is_sparse:
-        return constant(node.data.T)
+    if isinstance(node, Factored):
+        terms = [Term(r and transpose(r), s, left and transpose(left)) for left, s, r in node.data]
+        return Factored(terms, (columns, rows))
     if 1 in node.shape:
         return reshape(node, (columns, rows))
+    if node.op == "const":
+        return constant(node.matrix.T)
     return take(node, np.arange(node.size).reshape(columns, rows).T.ravel(), (columns, rows))
-
-
-def dense(node: Node) -> Node:
-    if not node.is_sparse:
-        return node
-    checked_size(node.size)
-    return constant(node.data.toarray())
 
 
 def broadcast(args: Sequence[Node]) -> tuple[list[Node], Shape]:
     """Fit element-wise arguments: a number fits anything, and a column repeats across a matrix."""
-    shapes = {arg.shape for arg in args} - {(1, 1)}
-    shape = max(shapes, key=lambda each: each[1], default=(1, 1))
+    shape = max((arg.shape for arg in args if arg.size != 1), key=lambda s: s[1], default=(1, 1))
     fitted = []
-    for arg in map(dense, args):
+    for arg in args:
         if arg.shape not in (shape, (1, 1)):
             if arg.shape != (shape[0], 1):
                 hint = "; transpose one with .T" if arg.shape == shape[::-1] else ""
-                raise ShapeError(
-                    f"the shapes do not match: {describe(shape)} and {describe(arg.shape)}{hint}"
-                )
+                raise mismatch(shape, arg.shape, hint)
+            checked_size(shape[0] * shape[1])
             arg = take(arg, np.tile(np.arange(shape[0]), shape[1]), shape)
-        fitted.append(arg)
+        fitted.append(dense(arg))
     return fitted, shape
 
 
-def elementwise(op: str, *args: Node) -> Node:
-    if op in ("mul", "div") and args[0].is_sparse and _is_number(args[1]):
-        factor = args[1].data[0]
-        with np.errstate(all="ignore"):
-            return constant(args[0].data * (factor if op == "mul" else 1 / factor))
-    if op == "mul" and args[1].is_sparse and _is_number(args[0]):
-        return elementwise(op, args[1], args[0])
+def _combined(op: str, args: Sequence[Node]) -> Node:
     fitted, shape = broadcast(args)
     return operation(op, fitted, shape)
 
 
-def _is_number(node: Node) -> bool:
-    return node.op == "const" and node.size == 1
+def elementwise(op: str, *args: Node) -> Node:
+    if op == "mul" and (args[0].size == 1 or args[1].is_sparse) and min(args[1].shape) > 1:
+        args = args[::-1]
+    first, others = args[0], args[1:]
+    compact = None
+    if first.is_sparse and not any(other.depends for other in others):
+        compact = _on_entries(op, first, others)
+    elif op in ("mul", "div") and others[0].size == 1 and min(first.shape) > 1:
+        compact = _scaled(op, first, others[0])
+    return compact or _combined(op, args)
 
 
-def add(terms: Sequence[Node], signs: Sequence[int]) -> Node:
-    if all(term.is_sparse and term.shape == terms[0].shape for term in terms):
-        return constant(sum(sign * term.data for sign, term in zip(signs, terms, strict=True)))
+def _on_entries(op: str, matrix: Node, others: Sequence[Node]) -> Node | None:
+    """An operation on a sparse constant, if it leaves the zeros as they are."""
+    if all(other.size == 1 for other in others):
+        if _combined(op, [constant(0), *others]).data[0] != 0:
+            return None
+        result = matrix.data.copy()
+        result.data = _combined(op, [constant(result.data), *others]).data
+        return constant(result)
+    if op == "mul" and others[0].shape in (matrix.shape, (matrix.shape[0], 1)):
+        return _kept(matrix.data.multiply(others[0].matrix))
+    return None
+
+
+def _scaled(op: str, matrix: Node, number: Node) -> Node | None:
+    terms = _terms(matrix)
+    if not terms or not (matrix.depends or number.depends):
+        return None
+    scaled = [term._replace(scale=_combined(op, [term.scale, number])) for term in terms]
+    return Factored(scaled, matrix.shape)
+
+
+def _terms(matrix: Node) -> Sequence[Term]:
+    """A factored or constant matrix as terms; none for anything else."""
+    if isinstance(matrix, Factored):
+        return list(matrix.data)
+    return [] if matrix.depends or min(matrix.shape) <= 1 else [Term(None, ONE, matrix)]
+
+
+def add(terms: Sequence[Node], signs: Sequence[int], written: bool = False) -> Node:
+    """The signed sum. With `written`, it is an ordinary node whatever the terms are."""
+    shape = terms[0].shape
+    if not written and min(shape) > 1 and all(term.shape == shape for term in terms):
+        pairs = list(zip(signs, terms, strict=True))
+        if all(term.is_sparse for term in terms):
+            return _kept(sum(sign * term.data for sign, term in pairs))
+        if any(term.depends for term in terms) and all(map(_terms, terms)):
+            parts = [
+                part if sign > 0 else part._replace(scale=negate(part.scale))
+                for sign, term in pairs
+                for part in _terms(term)
+            ]
+            if len(parts) <= MOST_TERMS:
+                return Factored(parts, shape)
     fitted, shape = broadcast(terms)
     return operation("add", fitted, shape, tuple(signs))
 
@@ -127,20 +277,20 @@ def subtract(left: Node, right: Node) -> Node:
 
 def group_sums(node: Node, length: int, shape: Shape) -> Node:
     """The sum of each run of `length` elements."""
-    return operation("sum", [node], shape, length)
+    return reshape(node, shape) if length == 1 else operation("sum", [dense(node)], shape, length)
 
 
 def total(node: Node) -> Node:
-    if node.is_sparse:
-        return constant(node.data.sum())
-    return node if node.size == 1 else group_sums(node, node.size, (1, 1))
+    if node.is_sparse or isinstance(node, Factored):
+        node = column_sums(node)
+    return group_sums(node, node.size, (1, 1))
 
 
 def column_sums(node: Node) -> Node:
     rows, columns = node.shape
-    if node.is_sparse:
-        return constant(np.asarray(node.data.sum(axis=0)).reshape(1, columns))
-    return group_sums(node, rows, (1, columns))
+    if node.is_sparse or isinstance(node, Factored):
+        return matmul(constant(np.ones((1, rows))), node)
+    return group_sums(node, rows, (1, checked_size(columns)))
 
 
 def reduce(op: str, node: Node) -> Node:
@@ -155,14 +305,16 @@ def matmul(left: Node, right: Node) -> Node:
     (rows, inner), (other, columns) = left.shape, right.shape
     if inner != other:
         hint = "; transpose the first with .T" if rows == other else ""
-        raise ShapeError(
-            f"the shapes do not match: {describe(left.shape)} times {describe(right.shape)}{hint}"
-        )
+        raise mismatch(left.shape, right.shape, hint, "times")
     if left.is_sparse and right.is_sparse:
         checked_size(int(left.data.getnnz(axis=0) @ right.data.getnnz(axis=1).astype(float)))
-        return constant(left.data @ right.data)
+        return _kept(left.data @ right.data)
+    if isinstance(left, Factored):
+        return _factored_times(left, right)
+    if isinstance(right, Factored):
+        return transpose(matmul(transpose(right), transpose(left)))
     checked_size(rows * columns)
-    if not inner:
+    if not inner * rows * columns:
         return constant(np.zeros((rows, columns)))
     if not left.depends and not right.is_sparse:
         return operation("linear", [right], (rows, columns), left.matrix)
@@ -176,47 +328,67 @@ def matmul(left: Node, right: Node) -> Node:
     return group_sums(products, inner, (rows, columns))
 
 
+def _factored_times(matrix: Factored, other: Node) -> Node:
+    if not other.depends and min(other.shape) > 1:
+        terms = [Term(left, s, matmul(r, other) if r else other) for left, s, r in matrix.data]
+        return Factored(terms, (matrix.shape[0], other.shape[1]))
+    products, other = [], dense(other)
+    for left, scale, right in matrix.data:
+        product = matmul(right, other) if right else other
+        product = product if scale is ONE else _combined("mul", [scale, product])
+        products.append(matmul(left, product) if left else product)
+    return add(products, [1] * len(products), True) if len(products) > 1 else products[0]
+
+
 def horzcat(parts: Sequence[Node]) -> Node:
-    parts = [part for part in parts if part.size]
-    if len(parts) <= 1:
-        return parts[0] if parts else constant([])
-    for part in parts:
-        if part.shape[0] != parts[0].shape[0]:
-            raise ShapeError(
-                f"the shapes do not match: {describe(parts[0].shape)} and {describe(part.shape)}"
-            )
+    parts = _fitting(parts, 0)
+    if len(parts) == 1:
+        return parts[0]
+    checked_size(sum(map(stored, parts)))
     if any(part.is_sparse for part in parts) and not any(part.depends for part in parts):
         from scipy import sparse
 
-        return constant(sparse.hstack([sparse.csr_matrix(part.matrix) for part in parts]))
-    checked_size(sum(part.size for part in parts))
-    return operation("concat", parts, (parts[0].shape[0], sum(part.shape[1] for part in parts)))
+        return _kept(sparse.hstack([_as_sparse(part) for part in parts]))
+    shape = (parts[0].shape[0], sum(part.shape[1] for part in parts))
+    checked_size(shape[0] * shape[1])
+    return operation("concat", [dense(part) for part in parts], shape)
 
 
 def vertcat(parts: Sequence[Node]) -> Node:
-    if all(part.shape[1] == 1 for part in parts):
-        size = checked_size(sum(part.size for part in parts))
-        return parts[0] if len(parts) == 1 else operation("concat", parts, (size, 1))
+    parts = _fitting(parts, 1)
+    if len(parts) == 1:
+        return parts[0]
+    if parts[0].shape[1] == 1:
+        return operation("concat", parts, (checked_size(sum(part.size for part in parts)), 1))
+    checked_size(sum(map(stored, parts)))
     return transpose(horzcat([transpose(part) for part in parts]))
 
 
-def diagonal(node: Node) -> Node:
-    """A vector as a diagonal matrix, or a square matrix's diagonal."""
+def _fitting(parts: Sequence[Node], axis: int) -> list[Node]:
+    """The parts that are not empty, which must agree in one dimension."""
+    parts = [part for part in parts if part.size] or [constant([])]
+    for part in parts:
+        if part.shape[axis] != parts[0].shape[axis]:
+            raise mismatch(parts[0].shape, part.shape)
+    return parts
+
+
+def diagonal(node: Node, offset: int = 0) -> Node:
+    """A vector as a matrix's diagonal, or a square matrix's diagonal; `offset` places above."""
+    if 1 not in node.shape and node.shape[0] != node.shape[1]:
+        raise ShapeError(f"{describe(node.shape)} is not square")
+    at = np.arange(node.size if 1 in node.shape else max(node.shape[0] - abs(offset), 0))
+    rows, columns = at + max(-offset, 0), at + max(offset, 0)
     if 1 not in node.shape:
-        if node.shape[0] != node.shape[1]:
-            raise ShapeError(f"{describe(node.shape)} is not square")
-        return take(node, np.arange(node.shape[0]) * (node.shape[0] + 1))
-    size = node.size
+        return take(node, columns * node.shape[0] + rows)
+    size = node.size + abs(offset)
     if not node.depends:
-        return constant(_diagonal_matrix(node.values))
-    indices = np.full(checked_size(size * size), size)
-    indices[:: size + 1] = np.arange(size)
-    return take(vertcat([reshape(node, (size, 1)), constant(0)]), indices, (size, size))
-
-
-def _diagonal_matrix(values: Array) -> Any:
-    if len(values) <= SPARSE_FROM:
-        return np.diag(values)
-    from scipy import sparse
-
-    return sparse.diags(values)
+        return scattered(rows, columns, node.values, (size, size))
+    if size == 1:
+        return node
+    if not offset:
+        return Factored([Term(None, column(node), None)], (size, size))
+    padded = vertcat([column(node), constant(np.zeros(checked_size(abs(offset))))])
+    shift = scattered(at, at + abs(offset), np.ones(len(at)), (size, size))
+    above = Factored([Term(None, padded, shift)], (size, size))
+    return above if offset > 0 else transpose(above)
