@@ -26,9 +26,14 @@ LARGEST_PENALTY = 1e100
 @dataclass(frozen=True)
 class Options(LeastSquaresOptions):
     smoothing: float = option(1e-3, "μ at the first iteration")
-    smoothing_decay: float = option(1.5, "μ is divided by this each iteration", above=0.999)
+    smoothing_decay: float = option(
+        1.5, "μ is divided by this each iteration", above=math.nextafter(1, 0)
+    )
     smooth_residual: bool = option(False, "Smooth the residual too, as Algorithm 2.6 does")
-    damping_power: float = option(1.0, "η in the damping α = ‖Υ‖^η", below=2.001)
+    lower_start: str = option(
+        "zero", "Start the follower's multipliers at 0, or as gauss-newton does", ("zero", "slack")
+    )
+    damping_power: float = option(1.0, "η in the damping α = ‖Υ‖^η", below=math.nextafter(2, 3))
     damping_boost: float = option(1e4, "α's factor after the residual has risen", above=0)
     armijo: float = option(1e-2, "σ, the share of the slope that a step must gain", below=1)
     backtrack: float = option(0.5, "ρ, the factor that shortens a step", above=0, below=1)
@@ -51,13 +56,16 @@ class LevenbergMarquardt(LeastSquaresMethod):
         self.growing = request.penalty == GROWING
         super().__init__(problem, request)
         self.penalties = [self.iterate.penalty]
+        self.singular_at: float | None = None
 
     def first_penalty(self) -> float:
         return float(self.options.first_penalty) if self.growing else super().first_penalty()
 
     def first_multipliers(self, constraints: Array) -> Array:
         multipliers = super().first_multipliers(constraints)
-        multipliers[self.system.spans["lower_inequalities"].start - self.system.variables :] = 0.0
+        if self.options.lower_start == "zero":
+            first = self.system.spans["lower_inequalities"].start - self.system.variables
+            multipliers[first:] = 0.0
         return multipliers
 
     def step(self, index: int) -> float:
@@ -71,7 +79,7 @@ class LevenbergMarquardt(LeastSquaresMethod):
         iterate.linearise(smoothing)
         direction = self._direction(damping)
         slope = options.armijo * float(iterate.linear.gradient(iterate.residual).dot(direction))
-        step, _ = iterate.search(direction, slope, options.backtrack, options.max_backtracks)
+        step = iterate.search(direction, slope, options.backtrack, options.max_backtracks)
         if self.growing:
             if not self.refining:
                 iterate.penalty = min(iterate.penalty * options.penalty_growth, LARGEST_PENALTY)
@@ -85,6 +93,7 @@ class LevenbergMarquardt(LeastSquaresMethod):
             direction = self.iterate.linear.damped(self.iterate.residual, damping)
             if direction is not None:
                 return direction
+            self.singular_at = self.singular_at or self.iterate.penalty
             damping *= DAMPING_RETRY
         raise Halt("singular", "The damped equations are singular; try a smaller --penalty.")
 
@@ -116,7 +125,8 @@ class LevenbergMarquardt(LeastSquaresMethod):
             wanted == "always" or (wanted == "small" and self.system.dense)
         ):
             self._run_on()
-        found = thresholds(self.penalties, self.norms, stopped, self.options.tolerance)
+        tolerance = self.options.tolerance
+        found = thresholds(self.penalties, self.norms, stopped, tolerance, self.singular_at)
         outcome.details.update(found)
 
     def _run_on(self) -> None:

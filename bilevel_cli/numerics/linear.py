@@ -1,4 +1,4 @@
-"""Newton and least-squares directions for a matrix whose pattern is fixed and whose values change."""
+"""Newton and least-squares directions for a matrix with a fixed pattern."""
 
 from __future__ import annotations
 

@@ -61,15 +61,12 @@ class Iterate:
 
     def move(self, direction: Array) -> float:
         """Take the full step, or as much of it as stays where the functions are defined."""
-        return self.search(direction, 0.0, 0.5, 0)[0]
+        return self.search(direction, 0.0, 0.5, 0)
 
-    def search(
-        self, direction: Array, slope: float, shrink: float, backtracks: int
-    ) -> tuple[float, bool]:
+    def search(self, direction: Array, slope: float, shrink: float, backtracks: int) -> float:
         """Armijo's rule: shrink t from 1 until ‖residual‖² has changed by at most t · slope.
 
-        After `backtracks` failures the step is taken anyway. Returns t, and whether the rule
-        held. `direction` is overwritten.
+        After `backtracks` failures the step is taken anyway. Returns t; `direction` is overwritten.
         """
         point, trial, step = self.point, self._trial, 1.0
         start = self.norm * self.norm
@@ -81,7 +78,7 @@ class Iterate:
             if enough or (count >= backtracks and norm < math.inf):
                 point[:] = trial
                 self.norm = norm
-                return step, enough
+                return step
             direction *= shrink
             step *= shrink
         raise Halt("not-finite", NOT_FINITE)

@@ -143,7 +143,7 @@ class NewtonMethod:
                     note=self.note,
                 )
             )
-            self.note = ""
+        self.note = ""
 
     def reset_multipliers(self, point: Array) -> None:
         """Give `point` the method's first multipliers. Those of equalities start at zero."""
