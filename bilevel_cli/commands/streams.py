@@ -32,15 +32,18 @@ def guarded_stdout() -> Iterator[None]:
         return
     original = sys.stdout
     original.flush()
-    with open(os.dup(STDOUT), "w", encoding=original.encoding, errors="backslashreplace") as own:
-        forget_stdout()
-        sys.stdout = own
-        try:
-            yield
-        finally:
-            sys.stdout = original
-            _flush_native()
-            os.dup2(own.fileno(), STDOUT)
+    own = os.fdopen(os.dup(STDOUT), "w", encoding=original.encoding, errors="backslashreplace")
+    forget_stdout()
+    sys.stdout = own
+    try:
+        yield
+        own.flush()
+    finally:
+        sys.stdout = original
+        _flush_native()
+        os.dup2(own.fileno(), STDOUT)
+        with suppress(OSError):  # Only a write that has already failed can fail here.
+            own.close()
 
 
 def _flush_native() -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -98,9 +99,9 @@ def _spread(text: str, key: str) -> list[str]:
         if not count.is_integer() or not 1 <= count <= MAX_RANGE:
             cause = f"the count in first:last:count is a whole number from 1 to {MAX_RANGE:,}"
             raise InputError(f"{cause}, not {parts[2]}", key=key)
-        steps = max(count - 1, 1)
-        # Fifteen digits make 0:1:11 give 0.3, as it would be typed.
-        items += [f"{(first * (steps - i) + last * i) / steps:.15g}" for i in range(int(count))]
+        # In decimal arithmetic 0:1:11 gives 0.3, as it would be typed.
+        low, span = Decimal(repr(first)), Decimal(repr(last)) - Decimal(repr(first))
+        items += [str(low + span * step / max(int(count) - 1, 1)) for step in range(int(count))]
     return items
 
 

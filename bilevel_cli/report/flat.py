@@ -80,7 +80,7 @@ def flattened(record: Mapping[str, Any], columns: Sequence[str]) -> list[Any]:
     flat = dict(record)
     for group in ("check", "parameters", "known"):
         flat |= {f"{group}.{name}": value for name, value in (record[group] or {}).items()}
-    point = {}
+    point: dict[str, Any] = {}
     for name, value in (record["point"] or {}).items():
         if isinstance(value, list):
             point |= {f"point.{name}[{index}]": each for index, each in enumerate(value)}

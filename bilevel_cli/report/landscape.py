@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GRID_POINTS = 161
+CONTOUR_QUANTILES = np.linspace(0.02, 0.95, 12)
 REPLY_POINTS = 121
 REPLY_SECONDS = 20.0
 # A bound this many times 1 + |value| from the answer is too far away to draw.
@@ -96,9 +97,7 @@ def _draw_field(
     x, y = np.meshgrid(np.linspace(*x_range, GRID_POINTS), np.linspace(*y_range, GRID_POINTS))
     outputs = function.map(x.size)(x.reshape(1, -1), y.reshape(1, -1))
     F, violation = (np.ma.masked_invalid(each.full().reshape(x.shape)) for each in outputs)
-    levels = (
-        np.unique(np.quantile(F.compressed(), np.linspace(0.02, 0.95, 12))) if F.count() else []
-    )
+    levels = np.unique(np.quantile(F.compressed() if F.count() else 0, CONTOUR_QUANTILES))
     if len(levels) > 1:
         contours = axes.contour(x, y, F, levels, cmap="viridis", linewidths=0.7)
         axes.clabel(contours, fontsize=7, fmt="%.3g")

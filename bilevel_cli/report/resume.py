@@ -16,6 +16,7 @@ from ..runs.result import Result
 from .flat import csv_cells, csv_line, nested
 from .sink import writing
 
+_RECORD_START = b'{"schema"'
 _ADVICE = "repeat the command that wrote it, or choose another --output"
 
 
@@ -88,7 +89,8 @@ class Kept:
         return line.endswith(b"\n")
 
     def _is_torn(self, line: bytes) -> bool:
-        begins_as_record = bool(self._header or self.count) or line.startswith(b"{")
+        start = line[: len(_RECORD_START)]
+        begins_as_record = bool(self._header or self.count) or _RECORD_START.startswith(start)
         return begins_as_record and not self._is_whole(line)
 
     def _tidy(self, dropped: set[int]) -> None:

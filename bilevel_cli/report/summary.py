@@ -14,6 +14,11 @@ from .records import write_rows
 from .screen import Screen
 from .sink import Sink, chosen_format, open_sink
 
+
+def _percent(value: float) -> str:
+    return f"{round(100 * value)}%" if abs(value) < 100 else words.small(value)
+
+
 # Each line of the table: the summary's field, its label, and how it is written.
 Line = tuple[str, str, Callable[[Any], str]]
 _AGAINST_KNOWN: tuple[Line, ...] = (
@@ -22,8 +27,8 @@ _AGAINST_KNOWN: tuple[Line, ...] = (
     ("signed_error_within_20", "  signed error <= 20%", words.value),
     ("absolute_error_within_20", "  abs. error <= 20%", words.value),
     ("delta_within_1", "  delta <= 1%", words.value),
-    ("median_signed_error", "  median error", words.small),
-    ("median_delta", "  median delta", words.small),
+    ("median_signed_error", "  median error", _percent),
+    ("median_delta", "  median delta", _percent),
 )
 _LINES: tuple[Line, ...] = (
     ("problems", "Problems", words.value),
@@ -43,7 +48,7 @@ _LINES: tuple[Line, ...] = (
     ("v_equals_w", "v ≈ w", words.value),
     ("mean_iterations", "Mean iterations", lambda value: f"{value:.1f}"),
     ("mean_method_seconds", "Mean time (ms)", lambda value: f"{value * 1000:.1f}"),
-    ("total_seconds", "Total time (s)", lambda value: f"{value:.2f}"),
+    ("total_seconds", "Total time (s)", lambda value: f"{value:.{2 if value < 10 else 1}f}"),
 )
 _PROFILE = {f"profile_{ratio}": f"within {ratio}x" for ratio in PROFILE_RATIOS}
 _PROFILE |= {"profile_1": "fastest", "profile_any": "in any time"}

@@ -10,12 +10,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from ..errors import InputError
 from ..files.sources import Source
 from ..methods.registry import METHODS
 from .result import Result
 from .single import Settings
 
 ID_LENGTH = 16
+MAX_RUNS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,10 @@ class Plan:
     starts: int | None = None
     warm: bool = False
     at: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.size > MAX_RUNS:
+            raise InputError(f"this asks for {self.size:,} runs; a batch has at most {MAX_RUNS:,}")
 
     @cached_property
     def swept(self) -> list[str]:

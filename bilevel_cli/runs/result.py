@@ -58,7 +58,8 @@ class Result:
     def from_dict(cls, record: dict[str, Any]) -> Result:
         """The result that a saved record describes. A TypeError if it is not a record."""
         check = Check(**_own_fields(Check, record.get("check") or {}))
-        return cls(**_own_fields(cls, record) | {"check": check})
+        values: dict[str, Any] = _own_fields(cls, record) | {"check": check}
+        return cls(**values)
 
 
 def _own_fields(kind: type, record: dict[str, Any]) -> dict[str, Any]:

@@ -87,7 +87,7 @@ class Worker:
         return None
 
     def interrupt(self, stop: str = "interrupted") -> None:
-        """Ask the run for its best point so far. It gets one SIGINT, however often this is called."""
+        """Ask the run for its best point so far. Repeated calls send no second SIGINT."""
         if self.run is not None and self._stop is None:
             self._stop, self._deadline = stop, time.monotonic() + HAND_IN_SECONDS[stop]
             if hasattr(os, "setpgid"):  # On Windows the console tells every process itself.
