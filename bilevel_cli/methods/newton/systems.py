@@ -12,9 +12,11 @@ Each set lists the inequalities, bounds included, and then the equalities.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -139,21 +141,21 @@ class System:
             unknowns[span] = given.get(name, 0.0)
         return unknowns
 
-    def multipliers(self, unknowns: Array) -> dict[str, Array]:
-        """Everything but x and y, by name, without the parts that are empty."""
-        return {
-            name: unknowns[span].copy()
-            for name, span in self.spans.items()
-            if name not in ("x", "y") and span.stop > span.start
-        }
+    @cached_property
+    def multiplier_sizes(self) -> dict[str, int]:
+        """Every part of the unknowns but x and y, unless it is empty."""
+        sizes = {name: span.stop - span.start for name, span in self.spans.items()}
+        return {name: size for name, size in sizes.items() if size and name not in ("x", "y")}
 
-    def fitting(self, multipliers: dict[str, Array] | None) -> dict[str, Array]:
+    def multipliers(self, unknowns: Array) -> dict[str, Array]:
+        return {name: unknowns[self.spans[name]].copy() for name in self.multiplier_sizes}
+
+    def fitting(self, multipliers: Mapping[str, Any] | None) -> dict[str, Array]:
         """Those of another run's multipliers that are finite and have the right size."""
-        own = self.multipliers(np.zeros(self.shape[1]))
         return {
-            name: values
+            name: np.asarray(values, dtype=float)
             for name, values in (multipliers or {}).items()
-            if name in own and np.shape(values) == own[name].shape and np.isfinite(values).all()
+            if np.shape(values) == (self.multiplier_sizes.get(name),) and np.isfinite(values).all()
         }
 
 
