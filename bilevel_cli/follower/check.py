@@ -117,6 +117,12 @@ def _passed(check: Check, reply: Reply) -> Check:
     if reply.state == "unbounded":
         detail = "The follower's problem appears unbounded at this x."
         return replace(check, verdict="unknown", detail=detail)
+    if reply.fragile:
+        detail = (
+            "The point leans on the tolerance: a reply that misses the follower's constraints by "
+            "no more than that is far better."
+        )
+        return replace(check, verdict="unknown", caution="tolerance", detail=detail)
     if reply.state == "proved":
         detail = f"The follower's reply is proved optimal by {reply.route}."
         return replace(check, verdict="proved", detail=detail)

@@ -95,15 +95,19 @@ class LocalFollower:
             charge = min(charge, 4 * float(np.abs(multipliers) @ violations))
         return Candidate(y, float(values[0]) + charge)
 
-    def solve(self, x: Array, start: Array, scale: float, clock: Clock) -> LocalSolution:
-        """A local solve, with integers held at the start's. `scale` is f's variation near it."""
+    def solve(
+        self, x: Array, start: Array, scale: float, clock: Clock, leeway: float = 0.0
+    ) -> LocalSolution:
+        """A local solve, with integers held at the start's. `scale` is f's variation near it,
+        and each constraint may be missed by `leeway`."""
         lower = self.lower
         whole = np.clip(np.round(start), lower.min, lower.max)
         bounds = (
             np.where(lower.integer, whole, lower.min),
             np.where(lower.integer, whole, lower.max),
         )
-        found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds)
+        rows = self._solver.row_low - leeway, self._solver.row_high + leeway
+        found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows)
         found.multipliers[:] *= scale
         return found
 

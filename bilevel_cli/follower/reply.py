@@ -34,6 +34,8 @@ SCIP_SECONDS = 20.0
 SCIP_OPERATIONS = 50_000
 # A best reply this many units away has run off: the follower gains without limit.
 RUNAWAY = 1e8
+# SCIP widens each constraint a little as it propagates bounds, and y^2 <= 1e-9 is far from y = 0.
+_SETTINGS = {"constraints/nonlinear/conssiderelaxamount": 1e-16, "heuristics/subnlp/freq": 0}
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Reply:
     """The best reply found, its minimised objective `value`, and a lower bound on any reply's.
 
     `route` says what gave the bound, or why there is none. `scale` is how much the objective
-    typically varies over a unit step, which tolerances are measured against.
+    typically varies over a unit step, which tolerances are measured against. The reply is
+    `fragile` if missing the constraints by a mere tolerance allows a far better one.
     """
 
     y: Array | None
@@ -50,6 +53,7 @@ class Reply:
     state: State
     route: str
     scale: float
+    fragile: bool = False
 
 
 def allowed_gap(f: float, scale: float, tolerance: float) -> float:
@@ -74,10 +78,11 @@ def best_reply(
     with np.errstate(all="ignore"):
         solver = _Solver(scaled, twin_x, start, seed, clock or Clock(), tolerance)
         state = solver.solve(structure(problem).follower_convex_at(x), quick)
+        fragile = state in ("proved", "searched") and solver.fragile()
     unit, best = scaled.lower_unit, solver.best
     y = None if best is None else scaled.to_user(twin_x, best.y)[1]
     value = math.inf if best is None else unit * best.value
-    return Reply(y, value, unit * solver.bound, state, solver.route, unit * solver.scale)
+    return Reply(y, value, unit * solver.bound, state, solver.route, unit * solver.scale, fragile)
 
 
 class _Solver:
@@ -145,6 +150,18 @@ class _Solver:
                 elif np.isinf(box.high - box.low).any():
                     self.keep(search.replies(self.start, 600, 3))
         return self._state()
+
+    def fragile(self) -> bool:
+        """Whether a violation of the tolerance buys more than its root, as in x y <= 0 at a tiny
+        x. Only a constraint whose slope in y depends on the point can do so."""
+        facts, lower = structure(self.twin), self.twin.lower
+        rows = (lower.inequalities, lower.equalities)
+        if not self.best or all((facts.joint_degree[root] <= 1).all() for root in rows):
+            return False
+        found = self.follower.solve(self.x, self.best.y, self.scale, self.clock, FEASIBILITY_TOL)
+        (values,) = self.follower.measure(self.x, found.point)
+        gain = (self.best.value - values[0]) / self.scale
+        return bool(values[2:].max() < 2 * FEASIBILITY_TOL and gain > 20 * FEASIBILITY_TOL**0.5)
 
     def _excluded(self) -> bool:
         """Whether bounds that cross, or a constraint on x alone, leave no reply."""
@@ -214,6 +231,7 @@ class _Solver:
             cutoff=weight * (known - offset) + 0.1,
             gap=weight * self.slack / 4,
             tolerance=1e-8,
+            settings=_SETTINGS,
         )
         found = solve_globally(program, limits)
         for point in found.points:

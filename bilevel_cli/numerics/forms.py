@@ -121,13 +121,13 @@ class Algebra:
         if op in ("neg", "twice"):
             return a.times(-1 if op == "neg" else 2)
         if op == "mul":
-            return self._product(a, b)
+            return self.product(a, b)
         if not a.terms and not b.terms:
             numbers = [ca.DM(arg.constant) for arg in args]
             return Form(float((ca.DM.unary if len(args) == 1 else ca.DM.binary)(code, *numbers)))
         if op == "div":
             if b.terms:
-                return self._product(a, self._power(b, -1))
+                return self.product(a, self._power(b, -1))
             return a.times(1 / b.constant if b.constant else math.nan)
         if op in _POWERS:
             return self._power(a, _POWERS[op])
@@ -164,7 +164,7 @@ class Algebra:
         bases, powers = zip(*kept, strict=True)
         return self._atom("product", bases, powers).times(lead)
 
-    def _product(self, a: Form, b: Form) -> Form:
+    def product(self, a: Form, b: Form) -> Form:
         if not a.terms or not b.terms:
             return a.times(b.constant) if a.terms else b.times(a.constant)
         (first, left), (second, right) = self._factors(a), self._factors(b)

@@ -29,9 +29,13 @@ _ENDS: dict[str, End] = {
     "timelimit": "time",
 }
 _SETTINGS = {
-    # These two cost most of a small solve, and the callers bring their own local solutions.
-    "heuristics/multistart/freq": -1,
-    "heuristics/mpec/freq": -1,
+    # These heuristics cost most of a small solve, and the callers bring their own local solutions.
+    **{
+        f"heuristics/{name}/freq": -1
+        for name in ("multistart", "mpec", "alns", "rens", "rins", "nlpdiving", "undercover")
+    },
+    "heuristics/subnlp/nodesoffset": 100,
+    "heuristics/subnlp/nodesfactor": 0.05,
     # An expanded square no longer shows that it is not negative.
     "expr/pow/expandmaxexponent": 1,
     "misc/usesymmetry": 0,

@@ -81,7 +81,7 @@ class Conditions:
         self.multiplier = upper.size + _indices(lifting.weights)
         self.slack_rows = np.arange(kinks.numel())
         self.slack_variables, self.slack_bounds = np.zeros(0, dtype=int), np.zeros(0)
-        self._bound_slacks = self.stationarity = model.kind(0, 1)
+        self._bound_slacks = self.stationarity = self.duality = model.kind(0, 1)
         if optimality:
             equalities = ca.vertcat(equalities, self._optimality(fritz_john))
         self.slacks = ca.vertcat(-rows_of(inequalities, self.slack_rows), self._bound_slacks)
@@ -143,6 +143,8 @@ class Conditions:
             self._bound_slacks = ca.vertcat(self._bound_slacks, slack)
         self.stationarity = rows_of(ca.densify(ca.gradient(lagrangian, self._y)), free)
         if not fritz_john:
+            # Zero by complementarity; multiplied out, it is the strong duality of a linear program.
+            self.duality = ca.dot(rows_of(self._y, free), self.stationarity) - (lagrangian - f)
             return self.stationarity
         total = weight + ca.dot(ca.DM(g_curved * 1.0), mu) + ca.dot(ca.DM(h_curved * 1.0), nu**2)
         self.stationarity = ca.vertcat(self.stationarity, total - 1)

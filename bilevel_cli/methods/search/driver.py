@@ -12,6 +12,7 @@ from ..base import OPTIMALITY_GAP, Outcome, Request, Stop, relative_gap
 from .boxes import follow_runaway, has_free_variables, within_box
 from .diagnosis import why_infeasible
 from .discretisation import Discretisation, Effort
+from .exploration import nudge
 from .state import Search
 
 # A model with more scalar operations than this is not handed to SCIP.
@@ -28,7 +29,8 @@ def discretisation(search: Search) -> Discretisation | None:
 def prove(search: Search, rounds: Discretisation, effort: Callable[[float], Effort]) -> None:
     """Close the gap if that can be done. `effort` gives each attempt its share of the whole."""
     free = has_free_variables(search)
-    rounds.run(effort(0.5 if free else 0.8))
+    hopeful = not free or search.bound > -math.inf
+    rounds.run(effort(0.8 if hopeful else 0.2))
     if rounds.last.end == "inexpressible":
         search.notes["bound"] = f"SCIP cannot express {rounds.last.reason}, so there is no bound."
         return
@@ -38,8 +40,12 @@ def prove(search: Search, rounds: Discretisation, effort: Callable[[float], Effo
     if free and (search.ran_off or ended == "unbounded"):
         if follow_runaway(search, rounds, effort(0.2)):
             return
-    rounds.run_restricted(effort(0.15))
-    if free and not search.done and ended != "solved":
+    if ended == "solved":
+        stalled_at = rounds.last.points[:1]
+        rounds.run_restricted(effort(0.15))
+        for point in stalled_at:
+            nudge(search, *rounds.system.split(point))
+    if not hopeful and not search.done and ended != "solved":
         before = search.incumbent.F, len(search.cuts)
         within_box(search, rounds, effort(0.25))
         if before != (search.incumbent.F, len(search.cuts)):

@@ -16,6 +16,7 @@ from .state import Search
 
 LOCAL = "relaxed KKT conditions"
 NESTED = "nested follower solves"
+NUDGED = 4
 RADII = (1.0, 3.0, 0.5, 10.0, 2.0, 30.0)
 
 
@@ -33,6 +34,9 @@ def _draw(search: Search, index: int) -> tuple[Array, Array]:
         centre = np.concatenate(search.scaled.to_twin(best.x, best.y))
         reach = np.full(search.size, 10 ** search.random.uniform(-1, 0.5))
     point = near(search.random, centre, reach, box)
+    if index % 3 == 1:  # Optima often lie on the bounds.
+        face = np.where(search.random.random(search.size) < 0.5, box.low, box.high)
+        point = np.where(np.isfinite(face) & (search.random.random(search.size) < 0.8), face, point)
     point = np.where(
         np.r_[search.twin.upper.integer, search.twin.lower.integer], point.round(), point
     )
@@ -59,7 +63,7 @@ def _nested(search: Search, x: Array, y: Array) -> tuple[tuple[float, float], Ar
     reply = best_reply(
         search.problem, user_x, user_y, search.request.seed, search.clock, quick=quick
     )
-    if reply.y is None or reply.state == "unbounded":
+    if reply.y is None or reply.state == "unbounded" or reply.fragile:
         return (math.inf, math.inf), y
     y = search.scaled.to_twin(user_x, reply.y)[1]
     values = search.twin.values(x, y)
@@ -82,6 +86,19 @@ def nested_sampling(search: Search, samples: int, followed: int = 3) -> None:
         if merit[0] < math.inf and not search.clock.expired:
             search.descend(x, y, 1e-4, NESTED)
             search.offer(x, y, NESTED)
+
+
+def nudge(search: Search, x: Array, y: Array) -> None:
+    """Try just beside an x that tempts the leader but has no acceptable reply. Where the
+    follower's reply jumps, the infimum is approached there and not attained."""
+    upper = search.twin.upper
+    moves = np.eye(upper.size)[~upper.integer][:NUDGED]
+    for step in (3e-6, 3e-5, 1e-3):
+        for move in (*moves, *-moves):
+            trial = np.clip(x + step * move, upper.min, upper.max)
+            if (trial != x).any() and not search.done:
+                search.offer(trial, _nested(search, trial, y)[1], NESTED)
+    search.report(NESTED)
 
 
 def nested_descent(search: Search, evaluations: int) -> None:

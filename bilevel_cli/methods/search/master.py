@@ -14,7 +14,8 @@ import numpy as np
 from ...model.graph import FOLLOWER
 from ...model.problem import Problem
 from ...model.structure import structure
-from ...numerics.forms import Algebra, Form, Tape
+from ...numerics.forms import Algebra, Atom, Form, Tape
+from ...numerics.quadratics import as_squares, expanded, factors
 from ...numerics.scip import GlobalProgram
 from .conditions import necessary_conditions
 from .cuts import Cut
@@ -34,18 +35,52 @@ class Master:
         self.problem, self.conditions = problem, necessary_conditions(problem)
         conditions, program = self.conditions, self.conditions.program
         outputs = [program.objective, program.inequalities, program.equalities, conditions.slacks]
+        outputs.append(conditions.duality)
         curvature = [] if convex else _curvature_choices(problem)
         tape = Tape([program.variables], [*outputs, *curvature])
         self.operations = len(tape)
         self.algebra = Algebra(len(program.low))
         variables = self.algebra.variables
-        (self.objective,), rows, self.equalities, slacks, *self.choices = tape.replay(
+        (objective,), rows, self.equalities, slacks, duality, *self.choices = tape.replay(
             self.algebra, variables
         )
         paired = set(conditions.slack_rows.tolist())
-        self.inequalities = [row for index, row in enumerate(rows) if index not in paired]
+        self.inequalities = [
+            as_squares(self.algebra, row) for index, row in enumerate(rows) if index not in paired
+        ]
+        for zero in duality:
+            objective = self._by_duality(objective, zero)
+        self.objective = as_squares(self.algebra, objective)
         self.pairs = [(variables[k], s) for k, s in zip(conditions.multiplier, slacks, strict=True)]
-        self.linear = all(atom.op == "variable" for atom in self.algebra.atoms)
+        forms = (self.objective, *rows, *self.equalities, *(f for c in self.choices for f in c))
+        self.linear = all(form.is_affine for form in forms)
+
+    def _by_duality(self, objective: Form, zero: Form) -> Form:
+        """Trade products of x and y in F, such as price times demand, for the follower's dual
+        objective. That often leaves a linear or convex F, which needs no spatial branching."""
+        leader, primal = self.problem.upper.size, self.conditions.primal_size
+
+        def awkward(form: Form) -> list[Atom]:
+            """The nonlinear atoms, but for products within x or within y."""
+            return [
+                atom
+                for atom in form.terms
+                if atom.op != "variable"
+                and not (
+                    (pair := factors(atom))
+                    and (used := [each.index for side in pair for each in side.terms])
+                    and (max(used) < leader or leader <= min(used) <= max(used) < primal)
+                )
+            ]
+
+        if not awkward(objective):
+            return objective
+        whole, zero = expanded(self.algebra, objective), expanded(self.algebra, zero)
+        shared = [atom for atom in awkward(whole) if atom in zero.terms]
+        if not shared:
+            return objective
+        traded = whole.plus(zero.times(-whole.terms[shared[0]] / zero.terms[shared[0]]))
+        return traded if set(awkward(traded)) < set(awkward(whole)) else objective
 
     def program(self, cuts: Sequence[Cut], bounds: Bounds, escape: float = 0.0) -> GlobalProgram:
         """With `escape`, a reply must be infeasible by that much, and the bound is not valid."""
