@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -33,6 +35,8 @@ COMMANDS = {
     "convert": "Translate between TOML and JSON, or from BOLIB's m-files.",
 }
 DEBUG_VARIABLE = "BILEVEL_DEBUG"
+# New objects between garbage collections; importing the solvers makes about this many.
+COLLECT_AFTER = 50_000
 
 
 class Commands(click.Group):
@@ -71,8 +75,20 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         use_one_thread()
-        with _as_exit_status(), guarded_stdout():
+        with _as_exit_status(), guarded_stdout(), _seldom_collecting():
             return super().invoke(ctx)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare the start and the exit the garbage collector's passes over imported modules."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(COLLECT_AFTER, *thresholds[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

@@ -98,8 +98,7 @@ class _Session:
             self.picture = Picture(self.command, plan, delivery.plot)
         self.pool = stack.enter_context(closing(self._new_pool()))
         stack.callback(self.monitor.hide)
-        writer = self._writer(stack)
-        (self.at_once if self.streams_to_file else self.in_order).append(writer)
+        self._open_output(stack)
         if self.is_study:
             self._add_summaries()
         if self.picture is not None:
@@ -112,7 +111,7 @@ class _Session:
 
         return ClusterPool(self.delivery.scheduler, self.monitor.say)
 
-    def _writer(self, stack: ExitStack) -> Consumer:
+    def _open_output(self, stack: ExitStack) -> None:
         columns, output = None, self.delivery.output
         if self.format == "csv":
             from ..report.flat import plan_columns
@@ -122,28 +121,28 @@ class _Session:
             from ..report.resume import Kept
 
             self.kept = Kept(output, self.plan, columns)
-        sink = stack.enter_context(open_sink(output, append=self.delivery.resume))
+        self.sink = sink = stack.enter_context(open_sink(output, append=self.delivery.resume))
         sink.before_write = self.monitor.hide if sink.stream.isatty() else None
         if columns and not (self.kept and self.kept.count):
             from ..report.flat import csv_line
 
             sink.write(csv_line(columns))
-        if self.format == "table":
-            return self._view(sink)
         if self.format == "json":
-            return JsonWriter(sink, several=self.plan.size > 1)
-        return LineWriter(sink, columns)
+            self.in_order.append(JsonWriter(sink, several=self.plan.size > 1))
+        elif self.format != "table":
+            consumers = self.at_once if self.streams_to_file else self.in_order
+            consumers.append(LineWriter(sink, columns))
 
-    def _view(self, sink: Sink) -> Consumer:
-        from ..report.screen import Screen
-
-        if self.is_study:
-            from ..report.studies import study_view
-
-            return study_view(self.command, self.plan, Screen(sink))
+    def _add_table(self) -> None:
+        """Called while the first run works, which hides the time that importing rich takes."""
+        if self.format != "table":
+            return
         from ..report.answer import AnswerView
+        from ..report.screen import Screen
+        from ..report.studies import CompareView, SweepView
 
-        return AnswerView(Screen(sink), several=self.plan.size > 1)
+        view = {"sweep": SweepView, "compare": CompareView}.get(self.command, AnswerView)
+        self.in_order.insert(0, view(self.plan, Screen(self.sink)))
 
     def _add_summaries(self) -> None:
         """The summary in a file if that was asked for; and on a terminal that shows no table."""
@@ -167,7 +166,7 @@ class _Session:
         kept = self.kept or (lambda run: None)
         batch = Batch(self.plan, self.pool, kept, self._observer(), self.monitor.tick)
         with suppress(KeyboardInterrupt):  # A second Ctrl-C: report what there is.
-            batch.run(deliver)
+            batch.run(deliver, self._add_table)
         self.monitor.hide()
         ordered.close()
         for consumer in self.at_once + self.in_order:

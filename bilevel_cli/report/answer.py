@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ..runs.execute import Finished
+from ..runs.plan import Plan
 from ..runs.result import Result
 from . import words
 from .screen import Cell, Screen, marked
@@ -107,8 +108,8 @@ def _method(result: Result) -> Rows:
 class AnswerView:
     """The table of `solve` and `verify`: one result in full, or a line for each."""
 
-    def __init__(self, screen: Screen, several: bool) -> None:
-        self.screen, self.several = screen, several
+    def __init__(self, plan: Plan, screen: Screen) -> None:
+        self.screen, self.several = screen, plan.size > 1
         self.rows: list[list[Cell]] = []
         self.statuses: Counter[str] = Counter()
 

@@ -37,10 +37,6 @@ _MEASURES: dict[str, Callable[[Result], Cell]] = {
 }
 
 
-def study_view(command: str, plan: Plan, screen: Screen) -> SweepView | CompareView:
-    return SweepView(plan, screen) if command == "sweep" else CompareView(plan, screen)
-
-
 def run_keys(plan: Plan, run: Run) -> dict[str, str]:
     """What sets a run apart from the other runs of its problem's sweep."""
     keys = {name: words.value(run.parameters[name]) for name in plan.swept}

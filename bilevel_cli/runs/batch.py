@@ -87,11 +87,15 @@ class Batch:
     def interrupted(self) -> bool:
         return self._interrupted_at is not None
 
-    def run(self, deliver: Callable[[Finished], None]) -> None:
-        """Do every run, and hand each to `deliver` as it ends."""
+    def run(self, deliver: Callable[[Finished], None], meanwhile: Callable[[], object]) -> None:
+        """Do every run, and hand each to `deliver` as it ends.
+
+        `meanwhile` is called once, when the first runs are under way.
+        """
         observe = self.observe or (lambda run, iteration: None)
         with self._catching_ctrl_c():
             self._fill(deliver)
+            meanwhile()
             while self._busy:
                 if self.interrupted:
                     self.pool.interrupt()

@@ -53,7 +53,7 @@ class ClusterPool:
             slots: list[Hashable] = [(at, n) for at, count in threads.items() for n in range(count)]
             if not slots and self._slots != [(None, 0)]:
                 self._say(f"Waiting for workers to join {self._address}.")
-            # With no worker one run is still sent, which makes an adaptive cluster start one.
+            # With no worker one run is still sent, and waits at the scheduler for the first.
             self._slots = slots or [(None, 0)]
         return self._slots
 

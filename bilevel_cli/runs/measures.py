@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-import statistics
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from .execute import Finished
 from .plan import Plan, Run
@@ -201,7 +202,7 @@ _COUNTS = (
 
 def _measures(column: Column) -> dict[str, Any]:
     def median(values: array[float]) -> float | None:
-        return middle if values and math.isfinite(middle := statistics.median(values)) else None
+        return middle if values and math.isfinite(middle := float(np.median(values))) else None
 
     def share(ratio: float) -> float:
         return sum(each <= ratio and each < math.inf for each in column.ratios) / len(column.ratios)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import multiprocessing
 import os
@@ -34,6 +35,8 @@ _STOPPED = {
     "interrupted": "The run was interrupted before it had a point.",
     "time-limit": "The run overran its time limit and was stopped.",
 }
+# New objects between garbage collections. It is low, as each may hold much native memory.
+COLLECT_AFTER = 2000
 _PR_SET_PDEATHSIG = 1
 
 
@@ -149,6 +152,8 @@ def _serve(connection: Connection, parents_end: Connection) -> None:
     with suppress(KeyboardInterrupt, EOFError, OSError):
         parents_end.close()
         _detach()
+        gc.freeze()  # The parent's objects stay shared, and collections are quick.
+        gc.set_threshold(COLLECT_AFTER)
         source = Source("")
         while True:
             run, sent, watch = connection.recv()

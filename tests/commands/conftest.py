@@ -101,7 +101,8 @@ class Shell:
         return self.python(*program, *line.split(), **streams)
 
     def python(self, *arguments, **streams):
-        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+        buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": buffered} | streams
         command = [sys.executable, *arguments]
         self.processes.append(
             subprocess.Popen(command, text=True, start_new_session=True, **streams)
