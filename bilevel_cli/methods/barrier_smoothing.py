@@ -16,7 +16,7 @@ from .options import option
 from .smoothing.barrier_functions import barrier_functions
 from .smoothing.barrier_newton import NewtonVariant
 from .smoothing.barrier_printed import PrintedVariant
-from .smoothing.shared import Run, not_smooth
+from .smoothing.shared import Run, out_of_class
 
 # The matrices are dense, with a column for each variable and each of the follower's multipliers.
 MOST_UNKNOWNS = 2500
@@ -38,7 +38,7 @@ class Options:
 
 
 def solve(problem: Problem, request: Request) -> Outcome:
-    if reason := not_smooth(problem) or _too_large(problem):
+    if reason := out_of_class(problem) or _too_large(problem):
         return not_applicable(reason)
     safeguarded = request.options.variant == "safeguarded"
     run = Run(problem, request, scaled=safeguarded)

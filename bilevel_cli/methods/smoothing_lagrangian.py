@@ -16,7 +16,7 @@ from .base import Outcome, Request, Stop, not_applicable
 from .options import option
 from .smoothing.combined import combined_program, not_a_box
 from .smoothing.lagrangian_loop import LARGEST_RHO, Loop, further_starts
-from .smoothing.shared import Run, not_smooth
+from .smoothing.shared import Run, out_of_class
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Options:
 
 
 def solve(problem: Problem, request: Request) -> Outcome:
-    if reason := not_smooth(problem) or not_a_box(problem):
+    if reason := out_of_class(problem) or not_a_box(problem):
         return not_applicable(reason)
     import scipy.optimize  # noqa: F401  (Loaded here, so that the iterations' time leaves it out.)
 

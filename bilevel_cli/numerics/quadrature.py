@@ -4,10 +4,12 @@ Adaptive rules miss a peak of width 1/√ρ, so the peaks are found first: a gri
 method. The box is cut into one cell for each. In a cell, Gauss–Legendre panels halve towards the
 peak, one variable inside another, and each inner rule is centred on the ridge that the Hessian
 predicts. The cell's faces are always limits of integration, so a peak may lie on one.
+A peak that has narrowed to a Gaussian takes a Gauss–Hermite rule instead.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cache
@@ -35,6 +37,8 @@ NEWTON_STEPS = 60
 PEAK_ACCURACY = 1e-6
 # Minimisers closer than this share of the grid's spacing are the same one.
 SAME_PEAK = 0.1
+# A peak is Gaussian if ρf departs from its quadratic by less than this share of the cutoff.
+GAUSSIAN, HERMITE_ORDER = 0.1, 7
 # The distances, as shares of the box's side, at which a peak's width is probed.
 _PROBES = 2.0 ** (np.arange(-100, 1) / 2)
 
@@ -127,7 +131,9 @@ class PeakQuadrature:
         self, f: Landscape, rho: float, peak: Peak, low: np.ndarray, high: np.ndarray, top: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Nodes and weights that cover the part of a cell where f is below `top`."""
-        order, ridges = self._ridges(f, peak.point)
+        order, ridges, curvatures = self._ridges(f, peak.point)
+        if rule := self._hermite_rule(f, rho, peak, ridges, curvatures, (low, high)):
+            return rule
         distances = self.sides[:, None] * _PROBES
         moves = (ridges[:, None] * distances[:, :, None])[:, None] * np.array([-1, 1])[
             :, None, None
@@ -151,14 +157,35 @@ class PeakQuadrature:
             nodes, weights = self._spread(nodes, weights, edges, axis, ridges[axis])
         return nodes, weights
 
-    def _ridges(self, f: Landscape, point: np.ndarray) -> tuple[list[int], np.ndarray]:
+    def _hermite_rule(
+        self,
+        f: Landscape,
+        rho: float,
+        peak: Peak,
+        ridges: np.ndarray,
+        curvatures: np.ndarray,
+        cell: tuple[np.ndarray, np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Far fewer nodes, if the peak is Gaussian out to the cutoff and its cell holds it all."""
+        if not (curvatures > 0).all():
+            return None
+        axes, cutoff = ridges / np.sqrt(rho * curvatures)[:, None], self.effort.cutoff
+        rim = peak.point + math.sqrt(2 * cutoff) * _tensor((-1.0, 0.0, 1.0), len(axes)) @ axes
+        if (rim < cell[0]).any() or (rim > cell[1]).any():
+            return None
+        expected = cutoff * np.abs(_tensor((-1.0, 0.0, 1.0), len(axes))).sum(axis=1)
+        if not np.abs(rho * (f.values(rim) - peak.value) - expected).max() < GAUSSIAN * cutoff:
+            return None
+        nodes, weights = _gauss_hermite(len(axes))
+        return peak.point + nodes @ axes, weights * abs(np.linalg.det(axes))
+
+    def _ridges(self, f: Landscape, point: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
         """The order of nesting, and for each variable the line on which the inner ones are least.
 
-        A variable that a bound holds goes outermost, and follows no other.
+        Last comes f's curvature along each line. A variable that a bound holds goes outermost,
+        and follows no other.
         """
         ridges = np.eye(len(point))
-        if len(point) == 1:
-            return [0], ridges
         f.value(point)
         gradient, hessian = f.accept()
         held = ((point <= self.low) & (gradient > 0)) | ((point >= self.high) & (gradient < 0))
@@ -168,7 +195,7 @@ class PeakQuadrature:
             block = hessian[inner][:, inner]
             if inner and np.isfinite(hessian).all() and np.linalg.eigvalsh(block)[0] > 0:
                 ridges[axis, inner] = -np.linalg.lstsq(block, hessian[inner, axis], rcond=None)[0]
-        return order, ridges
+        return order, ridges, ((ridges @ hessian) * ridges).sum(axis=1)
 
     def _grid_reaches(
         self, point: np.ndarray, ridges: np.ndarray, low: np.ndarray, high: np.ndarray, top: float
@@ -218,6 +245,19 @@ def _gauss_legendre(order: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def _gauss_hermite(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights over all space, for an integrand that is close to exp(−‖t‖²/2)."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(HERMITE_ORDER)
+    weights *= np.exp(nodes**2 / 2)
+    return _tensor(tuple(nodes), dimensions), _tensor(tuple(weights), dimensions).prod(axis=1)
+
+
+@cache
+def _tensor(values: tuple[float, ...], dimensions: int) -> np.ndarray:
+    return np.array(list(itertools.product(values, repeat=dimensions)))
 
 
 def _nearby(extreme: np.ufunc, surface: np.ndarray) -> np.ndarray:

@@ -29,16 +29,10 @@ class Parameters:
     def __init__(self, vector: Symbolic, lengths: Sequence[int]) -> None:
         self.vector = vector
         ends = np.r_[0, np.cumsum(lengths)].tolist()
-        split = np.split(vector, ends[1:-1]) if isinstance(vector, Array) else None
-        (
-            self.barrier,
-            self.softness,
-            self.penalty,
-            self.multipliers,
-            self.centre,
-            self.pull,
-            self.anchor,
-        ) = split or ca.vertsplit(vector, ends)
+        numeric = isinstance(vector, Array)
+        parts: Symbolic = np.split(vector, ends[1:-1]) if numeric else ca.vertsplit(vector, ends)
+        self.barrier, self.softness, self.penalty = parts[:3]
+        self.multipliers, self.centre, self.pull, self.anchor = parts[3:]
 
 
 class Dense:

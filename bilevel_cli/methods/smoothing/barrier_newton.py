@@ -69,6 +69,10 @@ class _Path:
     `waypoint` is x at r = MEETING_BARRIER. A path that meets its `rival` there goes no further.
     """
 
+    reply: SmoothedReply
+    trial: SmoothedReply
+    most_violation: float
+
     def __init__(
         self, run: Run, functions: BarrierFunctions, options: Options, rival: Array | None = None
     ) -> None:

@@ -36,10 +36,9 @@ def not_a_box(problem: Problem) -> str | None:
             "The follower must choose from a box that does not depend on the leader, and"
             f" '{label}' is no such bound."
         )
-    for index in np.flatnonzero(np.isinf(box.high - box.low) | (box.low > box.high)):
-        fault = "contradictory bounds" if box.low[index] > box.high[index] else "no min or no max"
+    for index in np.flatnonzero(np.isinf(box.high - box.low)).tolist():
         name = lower.variable_label(index)
-        return f"The method integrates over the follower's box, and '{name}' has {fault}."
+        return f"The method integrates over the follower's box, and '{name}' lacks a min or a max."
     free = int((box.low < box.high).sum())
     if not 1 <= free <= MOST_DIMENSIONS:
         return (
@@ -56,10 +55,10 @@ def _other_constraint(problem: Problem) -> str | None:
     ranges = intervals(facts.follower_nodes, facts.own_bounds(LEADER)[0], box)
     rows, equalities = lower.inequalities, lower.equalities
     for row in np.flatnonzero((facts.degree[rows] > 0) & ~bounds & (ranges[rows].high > 0)):
-        return lower.inequality_label(row)
+        return lower.inequality_label(int(row))
     varying = (ranges[equalities].low != 0) | (ranges[equalities].high != 0)
     for row in np.flatnonzero((facts.degree[equalities] > 0) & varying):
-        return lower.equality_label(row)
+        return lower.equality_label(int(row))
     return None
 
 

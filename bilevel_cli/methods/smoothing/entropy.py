@@ -14,6 +14,7 @@ import numpy as np
 from ...model.graph import Array
 from ...model.intervals import Interval
 from ...model.model import Model, rows_of
+from ...model.symbolic import Symbolic
 from ...numerics.buffers import Buffered
 from ...numerics.quadrature import Integral, PeakQuadrature
 from .shared import column
@@ -30,27 +31,31 @@ class Entropy:
         low, high = box.low[self.free], box.high[self.free]
         self.quadrature = PeakQuadrature(low, high)
         self.log_volume = float(np.log(high - low).sum())
-        x, free, weight = model.x, model.symbol("free", len(low)), model.symbol("weight")
+        free, weight = model.symbol("free", len(low)), model.symbol("weight")
         places = np.arange(len(box.low))
         places[self.free] = len(box.low) + np.arange(len(low))
         y = rows_of(ca.vertcat(column(box.low), free), places)
-        f = ca.Function("f", [x, model.y], [model.f])(x, y)
+        f, terms, definitions = _hoisted(ca.substitute(model.f, model.y, y), model.x)
+        slopes = model.symbol("slopes", terms.numel())
+        self._terms = Buffered([model.x], [definitions])
+        chained = ca.gradient(ca.dot(slopes, definitions), model.x)
+        self._chained = Buffered([model.x, slopes], [ca.densify(chained)])
         hessian, gradient = ca.hessian(f, free)
-        self._value = Buffered([x, free], [ca.densify(f)])
-        self._derivatives = Buffered([x, free], [ca.densify(gradient), ca.densify(hessian)])
-        value = ca.Function("value", [x, free], [ca.densify(f)])
-        slope = ca.Function("slope", [x, free, weight], [ca.densify(weight * ca.gradient(f, x))])
-        self._values = {size: _batched(value, size, summed=False) for size in BATCHES}
-        self._slopes = {size: _batched(slope, size, summed=True) for size in BATCHES}
+        self._value = Buffered([terms, free], [f])
+        self._derivatives = Buffered([terms, free], [ca.densify(gradient), ca.densify(hessian)])
+        weighted = ca.densify(weight * ca.gradient(f, terms))
+        slope = ca.Function("slope", [terms, free, weight], [weighted])
+        self._values = {size: _batched(self._value.function, size, False) for size in BATCHES}
+        self._slopes = {size: _batched(slope, size, True) for size in BATCHES}
 
     def integral(self, x: Array, rho: float) -> Integral | None:
         """γ_ρ(x) is its `soft_minimum`, and V(x) its `minimum`. None if f is undefined at x."""
-        self._x = x
+        self._at = self._terms(x)[0]
         return self.quadrature.integrate(self, rho)
 
     def replies(self, x: Array, rho: float) -> list[tuple[float, Array]]:
         """The follower's lowest minima at x, as (f, y), best first."""
-        self._x = x
+        self._at = self._terms(x)[0]
         replies = []
         for value, point in self.quadrature.peaks(self, rho):
             y = self.box.low.copy()
@@ -60,21 +65,22 @@ class Entropy:
 
     def gradient(self, x: Array, integral: Integral) -> Array:
         """∇γ_ρ(x), from the integral at x."""
-        total = np.zeros(len(x))
+        terms = self._terms(x)[0]
+        total = np.zeros(len(terms))
         for size, part in _batches(len(integral.nodes)):
             function = self._slopes[size]
             weights = integral.weights[part]
-            _load(function, x, integral.nodes[part])
+            _load(function, terms, integral.nodes[part])
             function.inputs[2][: len(weights)], function.inputs[2][len(weights) :] = weights, 0
             function.evaluate()
             total += function.outputs[0]
-        return total
+        return self._chained(x, total)[0].copy()
 
     def values(self, points: Array) -> Array:
         values = np.empty(len(points))
         for size, part in _batches(len(points)):
             function = self._values[size]
-            _load(function, self._x, points[part])
+            _load(function, self._at, points[part])
             function.evaluate()
             values[part] = function.outputs[0][: len(values[part])]
         values[np.isnan(values)] = np.inf
@@ -82,16 +88,25 @@ class Entropy:
 
     def value(self, point: Array) -> float:
         self._point = point
-        value = float(self._value(self._x, point)[0][0])
+        value = float(self._value(self._at, point)[0][0])
         return math.inf if math.isnan(value) else value
 
     def accept(self) -> tuple[Array, Array]:
-        gradient, hessian = self._derivatives(self._x, self._point)
+        gradient, hessian = self._derivatives(self._at, self._point)
         return gradient.copy(), hessian.reshape(len(gradient), -1).copy()
 
 
+def _hoisted(f: Symbolic, x: Symbolic) -> tuple[Symbolic, Symbolic, Symbolic]:
+    """f in new symbols for its terms in x alone, which the nodes share; those; and the terms."""
+    inner, symbols, terms = ca.extract_parametric(f, x, {"extract_trivial": True})
+    if not all(each.is_dense() for each in symbols):
+        return ca.densify(f), x, x
+    empty = type(x)(0, 1)
+    return ca.densify(inner), ca.veccat(empty, *symbols), ca.veccat(empty, *terms)
+
+
 def _batched(function: ca.Function, size: int, summed: bool) -> Buffered:
-    """`function` at `size` nodes and one x."""
+    """`function` at `size` nodes and one first argument."""
     mapped = function.map("batch", "serial", size, [0], [0] if summed else [])
     inputs = mapped.mx_in()
     return Buffered(inputs, mapped.call(inputs))
@@ -107,7 +122,7 @@ def _batches(count: int) -> list[tuple[int, slice]]:
     ]
 
 
-def _load(function: Buffered, x: Array, points: Array) -> None:
-    """Write x and the points, and fill the batch up with a point where f is as well defined."""
+def _load(function: Buffered, terms: Array, points: Array) -> None:
+    """Write the inputs, and fill the batch up with the first point."""
     nodes = function.inputs[1].reshape(-1, points.shape[1])
-    function.inputs[0][:], nodes[: len(points)], nodes[len(points) :] = x, points, points[0]
+    function.inputs[0][:], nodes[: len(points)], nodes[len(points) :] = terms, points, points[0]

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ...follower.reply import best_reply
-from ...model.graph import Array
+from ...model.graph import FOLLOWER, LEADER, Array
 from ...model.problem import Problem
 from ...model.scaling import scaling
 from ...model.structure import structure
@@ -120,7 +120,7 @@ class Run:
         best = min(map(self._rank, self._attempts), default=(1, math.inf))
         _, F = self._rank(replace(self.outcome, stop="converged"))
         unit = 1.0 if self._scaling is None else self._scaling.upper_unit
-        return best[0] == 0 and F >= best[1] - margin * min(unit, 1 + abs(F))
+        return best[0] == 0 and best[1] - margin * min(unit, 1 + abs(F)) <= F
 
     def _rank(self, outcome: Outcome) -> tuple[int, float]:
         if outcome.stop == "converged" and outcome.x is not None and outcome.y is not None:
@@ -181,7 +181,7 @@ def _violations(problem: Problem, x: Array, y: Array) -> tuple[float, float, flo
     )
 
 
-def not_smooth(problem: Problem) -> str | None:
+def out_of_class(problem: Problem) -> str | None:
     """Why the problem is beyond both methods, if it is."""
     if problem.has_integers:
         return "The method needs continuous variables, and this problem has integers."
@@ -190,6 +190,10 @@ def not_smooth(problem: Problem) -> str | None:
             "The method needs a twice differentiable follower, and this one has a kink or a jump"
             " (abs, min, max or if_else) in its own variables."
         )
+    for which, level in ((LEADER, problem.upper), (FOLLOWER, problem.lower)):
+        box = structure(problem).own_bounds(which)[0]
+        for index in np.flatnonzero(box.low > box.high).tolist():
+            return f"The bounds on '{level.variable_label(index)}' contradict each other."
     return None
 
 
