@@ -117,6 +117,8 @@ class _Solver:
         for candidate in candidates:
             if candidate and (self.best is None or candidate.value < self.best.value):
                 self.best = candidate
+                if self._ran_off():
+                    return
 
     @property
     def slack(self) -> float:
@@ -139,7 +141,7 @@ class _Solver:
             box = structure(self.twin).follower_box(self.x)
             search = WideSearch(self.follower, self.x, box, self.scale, self.seed, self.clock)
             self.keep([self.follower.descend(self.x, self.start, self.scale, self.clock)])
-            if not convex:
+            if not convex and not self._ran_off():
                 self.keep(search.replies(self.start, 300, 2))
             if not quick and not self._ran_off():
                 self._by_scip()

@@ -50,10 +50,18 @@ def scaling(problem: Problem) -> Scaling:
     return problem.derived("scaling", lambda: _scaled(problem))
 
 
-def _scaled(problem: Problem) -> Scaling:
+def in_own_units(problem: Problem) -> Problem:
+    """A copy of a problem whose twin keeps the user's origin and units, for a second opinion."""
+    copy = Problem(problem.name, problem.upper, problem.lower)
+    size = problem.upper.size + problem.lower.size
+    copy.derived("scaling", lambda: _scaled(copy, (np.zeros(size), np.ones(size))))
+    return copy
+
+
+def _scaled(problem: Problem, units: tuple[Array, Array] | None = None) -> Scaling:
     size = problem.upper.size
     with np.errstate(all="ignore"):
-        origin, unit = natural_units(problem)
+        origin, unit = units or natural_units(problem)
         variation, opposites = _probe(problem, origin, unit)
     spans = {LEADER: slice(0, size), FOLLOWER: slice(size, None)}
 
@@ -66,7 +74,7 @@ def _scaled(problem: Problem) -> Scaling:
         return algebra.add([node, constant(shift)], [1, 1]) if shift.any() else node
 
     nodes = graph.fold(problem.nodes, substitute)
-    levels, units = [], []
+    levels, factors = [], []
     for level, (which, span) in zip((problem.upper, problem.lower), spans.items(), strict=True):
         box, absorbed = structure(problem).own_bounds(which)
         box = Interval(*((end - origin[span]) / unit[span] for end in box))
@@ -84,10 +92,10 @@ def _scaled(problem: Problem) -> Scaling:
             Constraint("", equalities, equality=True),
             Constraint("", algebra.take(rows, first), equality=True),
         )
-        units.append(float(variation[level.objective][0]))
-        objective = _times(nodes[level.objective], np.array([1 / units[-1]]))
+        factors.append(float(variation[level.objective][0]))
+        objective = _times(nodes[level.objective], np.array([1 / factors[-1]]))
         levels.append(Level(_variables(level, box, start), objective, 1, "", constraints))
-    return Scaling(problem, Problem("", *levels), origin, unit, *units)
+    return Scaling(problem, Problem("", *levels), origin, unit, *factors)
 
 
 def _times(node: Node, factors: Array) -> Node:

@@ -29,6 +29,7 @@ class Structure:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self._last_convex: tuple[bytes | None, bool] = None, False
         self._quadratics: dict[tuple[Node, int], tuple[Node, Buffered, bool]] = {}
 
     @cached_property
@@ -139,7 +140,11 @@ class Structure:
         box = self.leader_box
         slack = 1e-14 * np.abs(x)
         inside = ((box.low <= x + slack) & (x - slack <= box.high)).all()
-        return (inside and self.follower_convex) or self._convex(x)
+        if inside and self.follower_convex:
+            return True
+        if self._last_convex[0] != x.tobytes():
+            self._last_convex = x.tobytes(), self._convex(x)
+        return self._last_convex[1]
 
     def _convex(self, x: Array | None) -> bool:
         lower = self.problem.lower

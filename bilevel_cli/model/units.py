@@ -37,10 +37,10 @@ def natural_units(problem: Problem) -> tuple[Array, Array]:
         scalar_operations(problem.nodes) <= ANALYSED_OPERATIONS
     ):
         model = problem.model
-        rows = ca.vertcat(model.G_all, model.H, model.g_all, model.h)
+        rows = ca.vertcat(model.G, model.H, model.g, model.h)
         tape = Tape([ca.vertcat(model.x, model.y)], [ca.vertcat(model.F, model.f), rows])
         origin = _origins(tape, box, origin)
-        unit = _units(tape, origin)
+        unit = _units(tape, origin, box)
     unit = np.where(width > 0, np.minimum(unit, width), unit)
     plain = integer | (np.abs(np.log(unit)) <= np.log(NEAR_ENOUGH))
     unit = np.where(plain, 1.0, 2.0 ** np.round(np.log2(unit)))
@@ -64,7 +64,8 @@ def _origins(tape: Tape, box: Interval, bounds: Array) -> Array:
             ((atom, coefficient),) = form.terms.items()
             roots[atom.index].append(-form.constant / coefficient)
     origin = np.array([_commonest(each) if each else bounds[j] for j, each in enumerate(roots)])
-    origin = np.clip(origin, box.low, np.maximum(box.low, box.high))
+    nearest = np.clip(origin, box.low, np.maximum(box.low, box.high))
+    origin = np.where(np.abs(nearest - origin) > box.high - box.low, nearest, origin)
     unplaced = np.array([not each for each in roots]) & np.isinf(box.low) & np.isinf(box.high)
     affine = [form for form in (*arguments, *rows) if _usable(form)]
     if unplaced.any() and affine:
@@ -93,7 +94,7 @@ def _commonest(roots: Sequence[float]) -> float:
     return float(values[np.lexsort((distances.sum(axis=1), -counts))[0]])
 
 
-def _units(tape: Tape, origin: Array) -> Array:
+def _units(tape: Tape, origin: Array, box: Interval) -> Array:
     """Fit the logarithms of the units, robustly: a big-M or a tiny weight is an outlier."""
     algebra = Algebra(len(origin))
     shifted = [u.plus(c) for u, c in zip(algebra.variables, constants(origin), strict=True)]
@@ -102,15 +103,22 @@ def _units(tape: Tape, origin: Array) -> Array:
     for atom in algebra.atoms:
         balance.add_atom(atom)
     for form in (*rows, *(Form(0.0, each.terms) for each in objectives)):
-        balance.size_of(form)
-    equations = np.array(balance.equations).reshape(-1, len(origin) + 1)
-    equations = equations[np.isfinite(equations).all(axis=1)]
-    matrix, offsets = equations[:, :-1], equations[:, -1]
-    weights = np.ones(len(offsets))
+        if len(form.terms) > 1 or not form.is_affine:
+            balance.size_of(form)
+    # Of two bounds only the further one tells the size, and a single one tells little: x >= 1e-8.
+    reach = np.abs(np.array(box) - origin)
+    trust = np.where(np.isfinite(reach).all(axis=0), 1.0, 0.05)
+    reach = np.where(np.isfinite(reach), reach, 0).max(axis=0)
+    reach = np.where(reach > 1e-12 * np.abs(origin), reach, 0)
+    bounds = np.c_[np.eye(len(origin)), -np.log(reach)]
+    equations = np.vstack([*balance.equations, bounds])
+    usable = np.isfinite(equations).all(axis=1)
+    matrix, offsets = equations[usable, :-1], equations[usable, -1]
+    weights = trust = np.r_[np.ones(len(balance.equations)), trust][usable]
     for _ in range(6):
         weighted = matrix.T * weights
         logs = np.linalg.solve(weighted @ matrix + 1e-4 * np.eye(len(origin)), -weighted @ offsets)
-        weights = 1 / np.maximum(np.abs(matrix @ logs + offsets), 1)
+        weights = trust / np.maximum(np.abs(matrix @ logs + offsets), 1)
     return np.exp(np.clip(logs, -30, 30))
 
 

@@ -23,8 +23,9 @@ _IPOPT = {
     "sb": "yes",
     "print_level": 0,
     "option_file_name": "",
+    "min_refinement_steps": 0,
     "honor_original_bounds": "yes",
-    "diverging_iterates_tol": 1e12,
+    "diverging_iterates_tol": 1e10,
 }
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from ...model.problem import Problem
+from ...model.scaling import in_own_units
 from ...model.symbolic import scalar_operations
 from ...numerics.interrupts import interruptible
 from ..base import OPTIMALITY_GAP, Outcome, Request, Stop, relative_gap
 from .boxes import follow_runaway, has_free_variables, within_box
 from .diagnosis import why_infeasible
 from .discretisation import Discretisation, Effort
-from .exploration import nudge
+from .exploration import multistart, nudge
 from .state import Search
 
 # A model with more scalar operations than this is not handed to SCIP.
 SCIP_OPERATIONS = 200_000
+DOUBTING_STARTS = 8
 
 
 def discretisation(search: Search) -> Discretisation | None:
@@ -59,9 +62,7 @@ def run_search(problem: Problem, request: Request, plan: Callable[[Search], None
         with interruptible():
             plan(search)
             if search.bound == math.inf and search.incumbent.best is None:
-                why = why_infeasible(problem, request)
-                message = f"Adaptive discretisation proves that there is no solution. {why}"
-                return Outcome(None, None, "converged", message, search.steps, bound=math.inf)
+                return _infeasible(search, plan)
     except KeyboardInterrupt:
         return _outcome(search, "interrupted")
     if search.closed:
@@ -69,6 +70,23 @@ def run_search(problem: Problem, request: Request, plan: Callable[[Search], None
     if request.clock.expired:
         return _outcome(search, "time-limit")
     return _outcome(search, search.stop)
+
+
+def _infeasible(search: Search, plan: Callable[[Search], None]) -> Outcome:
+    """No checked point can vouch for this verdict, so it must survive a wide local search, and a
+    second search in the user's own units."""
+    problem, request, scaled = search.problem, search.request, search.scaled
+    multistart(search, DOUBTING_STARTS)
+    if search.incumbent.best:
+        return _outcome(search, "stalled")
+    if (scaled.unit != 1).any() or scaled.origin.any():
+        second = Search(in_own_units(problem), replace(request, clock=request.clock.within(20)))
+        plan(second)
+        if second.incumbent.best:
+            return _outcome(second, "converged" if second.closed else second.stop)
+    why = why_infeasible(problem, request)
+    message = f"Adaptive discretisation proves that there is no solution. {why}"
+    return Outcome(None, None, "converged", message, search.steps, bound=math.inf)
 
 
 def _outcome(search: Search, stop: Stop) -> Outcome:

@@ -50,6 +50,8 @@ class Incumbent:
         self.exact: Entry | None = None
         self.reserve: Entry | None = None
         self.last: Entry | None = None
+        # The least F of a point that seems exactly feasible, whether or not the check was sure.
+        self.ceiling = math.inf
 
     @property
     def best(self) -> Entry | None:
@@ -94,6 +96,8 @@ class Incumbent:
             return None
         close = EXACT * tolerance * min(1 + abs(values.f), 10 * reply.scale)
         beaten = values.f - reply.value > close + 1e-13 * max(abs(values.f), reply.scale)
+        if check.verdict == "unknown" and reply.fragile and not beaten and not missed:
+            self.ceiling = min(self.ceiling, values.F)
         if check.passed:
             entry = Entry(x, y, values.F, route, check.verdict == "proved")
             if not beaten and check.caution != "tolerance":

@@ -67,6 +67,7 @@ class Search:
         """Count a step, void a bound that a checked point has beaten, and tell the observer."""
         self.steps += 1
         F, sense = self.incumbent.F, self.problem.upper.sense
+        self.bound = min(self.bound, self.incumbent.ceiling)
         if self.incumbent.exact and self.bound > self.incumbent.exact.F + self.gap:
             self.bound = -math.inf
             self.notes["bound"] = "A checked point beat SCIP's bound, so that bound is void."
