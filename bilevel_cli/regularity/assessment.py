@@ -86,7 +86,7 @@ def _usable_site(problem: Problem, x: Array, y: Array, inquiry: Inquiry) -> Site
     site = Site(problem, x, y)
     if not site.defined:
         raise Undecided("The conditions need derivatives, which are not finite at this point.")
-    if site.violated(inquiry.feasibility_tol):
+    if any(rows.violated(inquiry.feasibility_tol) for rows in (site.upper, site.lower)):
         raise Undecided("The conditions need a point that meets the constraints.")
     if site.kinked:
         raise Undecided("The conditions need derivatives, and a function has a kink at this point.")

@@ -67,9 +67,9 @@ class Context:
         z = given.get(COPY, site.y)
         apart = np.abs(z - site.y).max() > ACTIVE_DISTANCE
         copy = Site(self.problem, site.x, z) if apart else site
-        if copy.defined and not copy.violated(self.inquiry.feasibility_tol):
+        if copy.defined and not copy.lower.violated(self.inquiry.feasibility_tol):
             lower, residual = follower_multipliers(copy, self.clock)
-            if residual <= STATIONARY:
+            if residual <= NEARLY_STATIONARY:
                 unknowns = system.unknowns(site.x, site.y, given)[system.variables :]
                 sizes = [len(site.upper.active), len(site.lower.active)]
                 equations = RootEquations(site, copy, lower, self.clock)
@@ -108,7 +108,7 @@ class Context:
         if self.least_penalty is not None:
             return f"{start} at penalty {self.penalty:g}; some do from {self.least_penalty:.6g} up."
         if self.copy is self.site:
-            return f"{start}, at any penalty. Many optima are no root."
+            return f"{start}, at any penalty." + " Many optima are no root." * self.check.passed
         return f"{start} at penalty {self.penalty:g}."
 
     def follower(self) -> Multipliers:

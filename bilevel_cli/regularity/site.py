@@ -36,6 +36,10 @@ class Constraints:
     normals: Any
     active: Array
 
+    def violated(self, tolerance: float) -> bool:
+        """Whether one is missed by more than `tolerance`, and by more than the active distance."""
+        return bool((np.abs(self.values * self.scale)[self.active] > tolerance).any())
+
     def label(self, row: int) -> str:
         count = int(self.inequality.sum())
         if row < count:
@@ -127,13 +131,6 @@ class Site:
             levels.append(Constraints(level, inequality, scale[span], kept, normals[span], active))
             first += rows.size
         return levels[0], levels[1]
-
-    def violated(self, tolerance: float) -> bool:
-        """Whether a constraint is missed by more than `tolerance`, and by more than rounding."""
-        return any(
-            (np.abs(rows.values * rows.scale)[rows.active] > tolerance).any()
-            for rows in (self.upper, self.lower)
-        )
 
     @cached_property
     def kinked(self) -> bool:

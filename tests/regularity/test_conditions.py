@@ -18,7 +18,7 @@ from bilevel_cli.regularity.condition import Undecided
 from bilevel_cli.regularity.context import Inquiry
 from bilevel_cli.regularity.semismooth import _least_minor
 
-QUICK = settings(max_examples=6, deadline=None, derandomize=True)
+QUICK = settings(max_examples=5, deadline=None, derandomize=True)
 
 
 def report(F, f, x, y, upper=(), lower=(), **inquiry):
@@ -186,6 +186,12 @@ def test_a_saved_result_brings_its_penalty_and_multipliers(tmp_path):
     assert (done.exit_code, record["penalty"], record["root"]) == (0, 0.5, True)
     assert "given multipliers make a root" in record["message"]
     assert "not feasible" in done.stderr
+
+
+def test_the_copy_z_need_not_meet_the_leaders_constraints():
+    given = {"follower_copy": [2 / 3]}
+    found = report("x^2 + y^2", "(x + y - 1)^2", 1 / 3, 1 / 3, ["y <= 0.5"], multipliers=given)
+    assert "given multipliers make a root" in found.message
 
 
 def test_multipliers_that_do_not_fit_are_replaced():

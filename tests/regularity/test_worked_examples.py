@@ -1,5 +1,7 @@
 """The verdicts on the five papers' worked examples, those where a paper is wrong included."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -18,13 +20,20 @@ LICQ = ["lower-licq", "upper-licq"]
 NEED_A_ROOT = ["hessian-positive-definite", "penalty-bound", "diagonal-dominance", "cd-regularity"]
 
 
+bundled = cache(bilevel_cli.load)
+
+
+def loaded(name):
+    return bundled(name) if isinstance(name, str) else bilevel_cli.load(name)
+
+
 def report(name, x, y, **inquiry):
-    problem = bilevel_cli.load(name)
+    problem = loaded(name)
     return assess(problem, *problem.flattened({"x": x, "y": y}), Inquiry(**inquiry))
 
 
 def context(name, x, y, **inquiry):
-    problem = bilevel_cli.load(name)
+    problem = loaded(name)
     site = Site(problem, *problem.flattened({"x": x, "y": y}))
     return Context(site, Check("proved"), Inquiry(**inquiry), Clock())
 

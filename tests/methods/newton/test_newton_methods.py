@@ -210,7 +210,7 @@ def test_a_root_with_y_apart_from_z_is_not_passed_off_as_a_solution():
 
 
 def test_the_safeguards_find_a_root_that_the_printed_algorithm_misses_and_repeat():
-    name, method = "DempeDutta2012Ex24", "semismooth-newton"
+    name, method = bilevel_cli.load("DempeDutta2012Ex24"), "semismooth-newton"
     assert bilevel_cli.solve(name, method, options={"safeguards": False}).stop != "converged"
     first, second = (bilevel_cli.solve(name, method) for _ in range(2))
     assert (first.stop, first.point) == ("converged", second.point)
