@@ -74,6 +74,7 @@ class Loop:
             if largest(np.abs(z)) > DIVERGED:
                 raise Halt("stalled", "The iterates diverge: the problem may be unbounded.")
             before, lagrangian.rho = residual, min(GROWTH * lagrangian.rho, LARGEST_RHO)
+        self.run.constraints_met = before <= self.options.tolerance
         return "iteration-limit"
 
     def _is_still(self, z: Array) -> bool:

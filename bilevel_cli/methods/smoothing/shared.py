@@ -45,7 +45,9 @@ class Run:
     def __init__(self, problem: Problem, request: Request, scaled: bool) -> None:
         self.problem, self.request = problem, request
         self.outcome = Outcome(request.x.copy(), request.y.copy(), "iteration-limit")
-        self._attempts: list[Outcome] = []
+        self._attempts: list[tuple[tuple[int, float], Outcome]] = []
+        # Whether the attempt ended within its tolerance on the constraints, converged or not.
+        self.constraints_met = False
         self._scaling = scaling(problem) if scaled else None
         self.working, self.x, self.y = problem, request.x, request.y
         if self._scaling is not None:
@@ -96,40 +98,40 @@ class Run:
     def attempt(self, iterate: Callable[[], Stop]) -> None:
         """Iterate from one of several starts, and remember the end for `best`."""
         outcome = self.outcome
-        outcome.message = ""
+        outcome.message, self.constraints_met = "", False
         try:
             outcome.stop = iterate()
         except Halt as halt:
             if halt.stop == "time-limit":
                 raise
             outcome.stop, outcome.message = halt.stop, halt.message
-        self._attempts.append(replace(outcome, details=dict(outcome.details)))
+        if outcome.stop == "converged" or self.constraints_met:
+            rank = 0, self._objective()
+        else:
+            rank = 1, math.inf if outcome.residual is None else outcome.residual
+        self._attempts.append((rank, replace(outcome, details=dict(outcome.details))))
 
     def best(self) -> Stop:
-        """Return to the best attempt: the converged one with the least F, or the least residual."""
-        self.outcome = replace(
-            min(self._attempts, key=self._rank), iterations=self.outcome.iterations
-        )
-        return self.outcome.stop
+        """Return to the attempt with the least F within the constraints, or the least residual."""
+        _, outcome = min(self._attempts, key=lambda each: each[0])
+        self.outcome = replace(outcome, iterations=self.outcome.iterations)
+        return outcome.stop
 
     def is_outdone(self, margin: float) -> bool:
-        """Whether an earlier attempt converged to an F below, or within `margin` of, this one's.
+        """Whether an earlier attempt met the constraints with an F below this one's, or near it.
 
         The margin is a share of 1 + |F| or of the working objective's unit, whichever is smaller.
         """
-        best = min(map(self._rank, self._attempts), default=(1, math.inf))
-        _, F = self._rank(replace(self.outcome, stop="converged"))
-        unit = 1.0 if self._scaling is None else self._scaling.upper_unit
-        return best[0] == 0 and best[1] - margin * min(unit, 1 + abs(F)) <= F
+        F, unit = self._objective(), 1.0 if self._scaling is None else self._scaling.upper_unit
+        return any(rank <= (0, F + margin * min(unit, 1 + abs(F))) for rank, _ in self._attempts)
 
-    def _rank(self, outcome: Outcome) -> tuple[int, float]:
-        if outcome.stop == "converged" and outcome.x is not None and outcome.y is not None:
-            return 0, self.problem.values(outcome.x, outcome.y).F
-        return 1, math.inf if outcome.residual is None else outcome.residual
+    def _objective(self) -> float:
+        x, y = self.outcome.x, self.outcome.y
+        return math.inf if x is None or y is None else self.problem.values(x, y).F
 
     def _cut_short(self, stop: Stop, message: str = "") -> None:
-        """End early, at an earlier attempt's point if that one had converged."""
-        if any(each.stop == "converged" for each in self._attempts):
+        """End early, at an earlier attempt's point if that one met the constraints."""
+        if any(rank[0] == 0 for rank, _ in self._attempts):
             self.best()
         self.outcome.stop, self.outcome.message = stop, message
 
