@@ -17,6 +17,7 @@ from .limits import (
     MAX_DOCUMENT_DEPTH,
     MAX_DOCUMENT_KEYS,
     MAX_DOCUMENT_VALUES,
+    without_collection,
 )
 from .slips import QUOTED
 from .text import decode, line_of, read_bytes
@@ -61,7 +62,8 @@ def parse_document(data: bytes, file: str) -> dict[str, Any]:
     is_json = file.lower().endswith(".json") or text.lstrip().startswith("{")
     try:
         _check_size(text, is_json)
-        tables, text = _parsed(text, is_json)
+        with without_collection():
+            tables, text = _parsed(text, is_json)
         if not isinstance(tables, dict):
             raise InputError("the file must hold one object, with 'upper' and 'lower'")
         _check_tables(tables, "", 0)

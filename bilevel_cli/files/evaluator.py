@@ -138,6 +138,12 @@ class Evaluator:
         return node
 
     def _index(self, tree: Tree) -> Node:
+        target, index = tree.children[0], tree.children[-1]
+        if target.kind == "name" and index.kind == "number" and len(tree.children) == 2:
+            vector = self.value(target)  # Long sums are mostly x[0], x[1]..., so go straight there.
+            if 1 in vector.shape and index.value.is_integer() and 0 <= index.value < vector.size:
+                self.budget.spend()
+                return algebra.take(vector, np.array([int(index.value)]))
         cost = 0
 
         def evaluate(child: Tree) -> Batch:

@@ -52,6 +52,8 @@ def at(key: str, text: Any = None) -> Iterator[None]:
         yield
     except ShapeError as error:
         raise InputError(str(error), key=key) from None
+    except MemoryError:
+        raise InputError("there is not enough memory to read this", key=key) from None
     except InputError as error:
         if error.key is None and error.text is None and error.position is not None:
             error.text = text if isinstance(text, str) else None

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from ..errors import InputError
 
 # Any file, and all the data files of one problem together.
@@ -9,7 +13,7 @@ MAX_FILE_BYTES = 64 * 2**20
 # A TOML or JSON file: its characters, the commas and brackets in it, and its keys.
 MAX_DOCUMENT_CHARACTERS = 32 * 2**20
 MAX_DOCUMENT_VALUES = 2_000_000
-MAX_DOCUMENT_KEYS = 100_000
+MAX_DOCUMENT_KEYS = 30_000
 # Tables and lists within one another.
 MAX_DOCUMENT_DEPTH = 10
 # One data file.
@@ -22,8 +26,8 @@ MAX_NESTING = 200
 MAX_VARIABLES = 2_000_000
 # All the expressions of one file: their names, numbers and signs, the operations that are
 # evaluated one at a time, and the elements that those work through.
-MAX_TOKENS = 1_000_000
-MAX_STEPS = 400_000
+MAX_TOKENS = 600_000
+MAX_STEPS = 300_000
 MAX_TOTAL_ELEMENTS = 200_000_000
 
 
@@ -45,3 +49,15 @@ class Budget:
             raise InputError(
                 f"the file expands to more than the limit of {MAX_TOTAL_ELEMENTS:,} elements"
             )
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Reading makes many small objects and no cycles, so looking for cycles only slows it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()

@@ -73,7 +73,7 @@ class Passes:
 
     def each(self, evaluate: Callable[[], T]) -> list[T]:
         """What `evaluate` gives with the loop names bound to each pass in turn."""
-        self.evaluator.budget.spend(steps=self.count * max(len(self.names), 1))
+        self.evaluator.budget.spend(steps=self.count * (len(self.names) + 2))
         bound, results = self.evaluator.names, []
         try:
             for index in range(self.count):

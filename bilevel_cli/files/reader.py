@@ -21,7 +21,7 @@ from .document import Document
 from .evaluator import Evaluator
 from .functions import numbers
 from .keys import KNOWN_KEYS, LEVEL_KEYS, SECTIONS, VARIABLE_KEYS, at, table
-from .limits import MAX_NESTING, MAX_VARIABLES
+from .limits import MAX_NESTING, MAX_VARIABLES, Budget, without_collection
 from .parser import parse
 from .text import read_bytes
 from .tokens import is_name, normal_name
@@ -47,11 +47,11 @@ def build_problem(
     Data files are found in `folder` (by default the file's), or come from `read_data`, which
     takes the name that the document gives.
     """
-    home = folder or Path(file).parent
+    home, evaluator = folder or Path(file).parent, Evaluator()
     read_data = read_data or (lambda name: read_bytes(home / name))
     try:
-        with _room_for_nesting(), np.errstate(all="ignore"):
-            reader = _Reader(file, ValueReader(Evaluator(), home, read_data))
+        with _metered(evaluator.budget), without_collection(), np.errstate(all="ignore"):
+            reader = _Reader(file, ValueReader(evaluator, home, read_data))
             return reader.problem(document, overrides or {})
     except InputError as error:
         error.file = file
@@ -61,13 +61,16 @@ def build_problem(
 
 
 @contextmanager
-def _room_for_nesting() -> Iterator[None]:
+def _metered(budget: Budget) -> Iterator[None]:
+    """Charge what the algebra writes out to the budget, and give nested brackets their stack."""
+    meter = algebra.on_expansion.set(lambda count: budget.spend(2 * count, 0))
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(limit + FRAMES_PER_BRACKET * MAX_NESTING)
     try:
         yield
     finally:
         sys.setrecursionlimit(limit)
+        algebra.on_expansion.reset(meter)
 
 
 class _Reader:

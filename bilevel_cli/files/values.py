@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..model import algebra
 from ..model.graph import Array, Node, constant
 from . import keys
 from .data import Layout, parse_data
 from .evaluator import Evaluator, listed
 from .functions import numbers, whole_number
-from .limits import MAX_FILE_BYTES
+from .limits import MAX_DATA_CELLS, MAX_DATA_LINES, MAX_FILE_BYTES
 from .parser import parse
 
 _NUMBER = re.compile(r" *[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)? *")
 _DATA_FILE = re.compile(r"[^#\n]*\.(csv|tsv|txt|dat)", re.IGNORECASE)
-# In steps: what opening a data file costs. In elements: what each of its cells does.
+# What a data file costs to read: steps to open it, and elements for each line and each cell.
 FILE_STEPS = 100
-CELL_ELEMENTS = 20
+LINE_ELEMENTS = 80
+CELL_ELEMENTS = 16
 
 
 class ValueReader:
@@ -101,9 +101,9 @@ class ValueReader:
             if self.data_bytes > MAX_FILE_BYTES:
                 cause = f"together, the data files pass the limit of {MAX_FILE_BYTES >> 20} MiB"
                 raise InputError(cause, name)
-            cells = sum(map(content.count, (b"\n", b",", b";", b"\t", b" ")))
-            self.evaluator.budget.spend(min(cells, algebra.MAX_ELEMENTS // 2) * CELL_ELEMENTS)
-            self.evaluator.budget.spend(steps=FILE_STEPS)
+            cells = min(sum(map(content.count, (b",", b";", b"\t", b" "))), MAX_DATA_CELLS)
+            lines = min(content.count(b"\n"), MAX_DATA_LINES)
+            self.evaluator.budget.spend(cells * CELL_ELEMENTS + lines * LINE_ELEMENTS, FILE_STEPS)
             return parse_data(content, name, layout)
         except InputError as error:
             place = ", ".join(part for part in (error.file, error.key) if part)

@@ -7,7 +7,8 @@ function here takes either kind; `dense` gives a node that may stand in a proble
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ SPARSE_SHARE = 0.25
 # A factored matrix with more terms than this is written out.
 MOST_TERMS = 32
 ONE = constant(1)
+# Told how many elements are about to be made where the operands' sizes do not show it.
+on_expansion: ContextVar[Callable[[int], None]] = ContextVar("on_expansion")
 
 
 class ShapeError(ValueError):
@@ -63,6 +66,10 @@ def checked_size(count: int) -> int:
     if count > MAX_ELEMENTS:
         raise ShapeError(f"this needs {count:,} elements, past the limit of {MAX_ELEMENTS:,}")
     return count
+
+
+def _expanding(count: int) -> None:
+    on_expansion.get(lambda _: None)(checked_size(count))
 
 
 def stored(node: Node) -> int:
@@ -112,12 +119,13 @@ def _as_sparse(node: Node) -> Any:
 def dense(node: Node) -> Node:
     if isinstance(node, Factored):
         if node.written is None:
-            checked_size(node.size)
+            for left, _, right in node.data:
+                _expanding(max(node.size, left.size if left else 0, right.size if right else 0))
             node.written = add([_written(term) for term in node.data], [1] * len(node.data), True)
         return node.written
     if not node.is_sparse:
         return node
-    checked_size(node.size)
+    _expanding(node.size)
     return constant(node.data.toarray())
 
 
@@ -322,7 +330,7 @@ def matmul(left: Node, right: Node) -> Node:
         return transpose(matmul(transpose(right), transpose(left)))
     if rows == columns == 1:
         return total(elementwise("mul", transpose(left), right))
-    checked_size(rows * inner * columns)
+    _expanding(rows * inner * columns)
     j, i, k = np.indices((columns, rows, inner)).reshape(3, -1)
     products = elementwise("mul", take(left, k * rows + i), take(right, j * inner + k))
     return group_sums(products, inner, (rows, columns))

@@ -147,3 +147,9 @@ def test_oversized_input_names_a_limit(text, value):
 def test_huge_integers(digits, place):
     with pytest.raises(InputError, match="floating point"):
         load(CLEAN.replace(place, place[:-1].replace("0.", "") + digits))
+
+
+def test_matrices_that_must_be_written_out_count_towards_the_limit(monkeypatch):
+    monkeypatch.setattr("bilevel_cli.files.limits.MAX_TOTAL_ELEMENTS", 100_000)
+    with pytest.raises(InputError, match="limit"):
+        read("diag(x)[0, 0] <= 1", {}, 1000)
