@@ -157,5 +157,5 @@ def test_a_constraint_that_the_box_implies_is_no_obstacle(build):
 
 def test_a_better_point_within_the_constraints_is_kept_though_it_still_creeps(build):
     unit = {"min": -1, "max": 1}
-    result = solve(build({"x": unit}, "x - y", {"y": unit}, "x*y*(y/2 - x^2)"), starts=2)
+    result = solve(build({"x": unit}, "x - y", {"y": unit}, "x*y*(y/2 - x^2)"))
     assert result.upper_objective == pytest.approx(-1, abs=5e-3)
