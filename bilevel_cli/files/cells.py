@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import shortened
 from ..model.graph import Array
-from .tokens import MINUS_SIGNS
+from .tokens import TO_PLAIN
 
 _CURRENCIES = "$€£¥"
 _GAPS = "\xa0\u202f\u2009'’"
-_PLAIN = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(_GAPS, "'"))
+_PLAIN = TO_PLAIN | str.maketrans(dict.fromkeys(_GAPS, "'"))
 _MISSING = re.compile(r"n/?a|nan|nat|null|none|nil|missing|[-?.]+|#[a-z/0]+[!?]?", re.IGNORECASE)
 # It begins as a number does, and has no long word in it: "1.O", "12 kg", "5%".
 _NEARLY = re.compile(rf"[-+(<>=~{_CURRENCIES} ]*[.,]?[0-9](?!.*[^\W\d]{{4}})|[Ool][.,][0-9]")
@@ -69,8 +69,8 @@ def to_numbers(cells: Sequence[str], decimal: str | None, delimiter: str) -> Arr
     """The cells' values. Without `decimal`, they must show which mark they use."""
     text = _plain("\n".join(cells))
     if text.count("\n") != len(cells) - 1:
-        index = next(index for index, cell in enumerate(cells) if "\n" in cell)
-        raise CellError(index, _why_not(cells[index], "."))
+        broken = next(index for index, cell in enumerate(cells) if "\n" in cell)
+        raise CellError(broken, _why_not(cells[broken], "."))
 
     def first(pattern: str) -> int | None:
         found = re.search(f"(?m)^{pattern}", text)
@@ -101,9 +101,9 @@ def to_numbers(cells: Sequence[str], decimal: str | None, delimiter: str) -> Arr
     for gap in (group, "'", " "):
         text = text.replace(gap, "")
     values = np.fromiter(map(float, text.replace(",", ".").split("\n")), float, len(cells))
-    for index in np.flatnonzero(np.isinf(values)).tolist():
-        if cells[index][-1].isdigit():
-            raise CellError(index, "this number is too large for floating point")
+    for at in np.flatnonzero(np.isinf(values)).tolist():
+        if cells[at][-1].isdigit():
+            raise CellError(at, "this number is too large for floating point")
     return values
 
 

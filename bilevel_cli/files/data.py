@@ -26,6 +26,9 @@ _DATE = re.compile(
     r"\d{4}[-/ ]?[QWM]\d\d?|\d{4}-\d\d|\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|\d\d?:\d\d.*"
 )
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
+_TRUTHS = ("yes", "no", "true", "false")
+# A cell that may be a number among words, such as "about 1.5" or "ca. 12"; a year is not.
+_HOLDS_NUMBER = re.compile(r"[0-9][.,][0-9]|(?<![\w(])(?!(?:19|20)\d\d\b)[0-9]+\b")
 _COMMENT = re.compile(r"^#(?![A-Z/0]+[!?]|N/A)[^\n]*", re.MULTILINE)
 
 
@@ -91,7 +94,8 @@ class _Table:
                 while cells and not cells[-1]:
                     cells.pop()
                 # A lone pair of quotes is how a missing value is written in a single column.
-                if cells or (rows and self.lines[line - 1] == '""'):
+                missing = not cells and rows and self.lines[line - 1] == '""'
+                if cells or (missing and not any(map(is_word, rows[-1].cells))):
                     rows.append(Row(line, cells))
                 line = reader.line_num + 1
         except csv.Error:
@@ -108,6 +112,8 @@ class _Table:
         columns = self.columns(header, body)
         if len(columns) * len(body) > MAX_DATA_CELLS:
             raise InputError(f"it has more than the limit of {MAX_DATA_CELLS:,} cells")
+        if header and len(header.cells) == 1 and _HOLDS_NUMBER.search(header.cells[0]):
+            self.check_header(header, body)
         if header is None and self.layout.header is None:
             self.check_first_row(body, columns)
         width = max(columns) + 1
@@ -189,6 +195,8 @@ class _Table:
         first = 0
         while first < width - 1 and self.is_label(first, header, body):
             first += 1
+        while header and len(body) > 1 and first < width - 1 and _are_remarks(body, width - 1):
+            width -= 1
         return range(first, width)
 
     def is_label(self, column: int, header: Row | None, body: list[Row]) -> bool:
@@ -204,11 +212,17 @@ class _Table:
                 cause = "this column has no name; name it if it is data, or choose columns = [...]"
                 raise self.error(cause, header or body[0], column)
             return True
-        if not all(is_word(cell) or _DATE.fullmatch(cell) for cell in cells):
+        if not _are_labels(cells):
             return False
         if cells[-1].casefold().rstrip(":") in _TOTALS and len(body) > 1:
             raise self.error("this row looks like a total, not data; remove it", body[-1])
-        return len(set(cells)) == len(cells)
+        return True
+
+    def check_header(self, header: Row, body: list[Row]) -> None:
+        """In a single column, nothing else tells a header from a first value with a slip in it."""
+        if not (self.layout.header or self.layout.columns) and body[0].line == header.line + 1:
+            cause = f"'{shortened(header.cells[0])}' is not a number"
+            raise self.error(f"{cause}; if this row is a header, add header = true", header, 0)
 
     def check_first_row(self, body: list[Row], columns: Sequence[int]) -> None:
         """Refuse a first row of years or of column numbers, unlike the rows below it."""
@@ -263,6 +277,21 @@ def _usual_width(rows: list[Row]) -> int:
     """The most common number of cells among the last rows; of two, the larger."""
     widths = [len(row.cells) for row in rows[-SAMPLE_LINES:] if any(map(is_number, row.cells[:99]))]
     return max(widths, key=lambda width: (widths.count(width), width), default=1)
+
+
+def _are_labels(cells: list[str]) -> bool:
+    """Words or dates, all alike or all different. A few that recur are categories, so data."""
+    distinct = set(cells)
+    return len(distinct) in (1, len(cells)) and all(
+        (is_word(cell) or _DATE.fullmatch(cell)) and cell.casefold() not in _TRUTHS
+        for cell in distinct
+    )
+
+
+def _are_remarks(body: list[Row], column: int) -> bool:
+    if any(map(is_number, body[0].cells[column : column + 1])):
+        return False
+    return _are_labels([row.cells[column] if column < len(row.cells) else "" for row in body])
 
 
 def _counts(cells: Sequence[str]) -> int | None:

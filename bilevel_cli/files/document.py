@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from .limits import (
 )
 from .slips import QUOTED
 from .text import decode, line_of, read_bytes
+from .tokens import names_in, normal_name
 
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _TOML_KEY = re.compile(
@@ -70,9 +72,34 @@ def parse_document(data: bytes, file: str) -> dict[str, Any]:
     except InputError as error:
         error.file = file
         raise
+    for key, table in tables.items():
+        if is_json and key.casefold() in ("parameters", "definitions") and isinstance(table, dict):
+            tables[key] = _in_order_of_use(table)
     document = Document(tables)
     document.text = text
     return document
+
+
+def _in_order_of_use(table: dict[str, Any]) -> dict[str, Any]:
+    """Tools sort a JSON object's keys at will, so put each name after those that it uses."""
+    keys = {normal_name(key): key for key in table}
+    needs = {
+        key: [keys[name] for name in names_in(_texts(value)) if name in keys]
+        for key, value in table.items()
+    }
+    rank = {key: index for index, key in enumerate(table)}
+    if all(rank[needed] < rank[key] for key in table for needed in needs[key]):
+        return table
+    try:
+        return {key: table[key] for key in TopologicalSorter(needs).static_order()}
+    except CycleError:
+        return table
+
+
+def _texts(value: Any) -> str:
+    if isinstance(value, list):
+        return "\n".join(_texts(item) for item in value if isinstance(item, str | list))
+    return value if isinstance(value, str) else ""
 
 
 def _check_size(text: str, is_json: bool) -> None:

@@ -65,6 +65,8 @@ def advice(text: str, position: int, message: str, is_json: bool) -> str:
     for comma in re.finditer(r"(?<![\w.])([0-9]+),([0-9]+)", around):
         if comma.start() <= len(before[-12:]) <= comma.end() + 1:
             return f"; {comma_in_number(comma[1], comma[2])}"
+    if after.startswith("```"):
+        return "; remove the Markdown fences round the text"
     if "escape" in message.lower():
         return "; write a path with / in place of \\"
     if "overwrite" in message or "twice" in message or "Duplicate" in message:

@@ -17,7 +17,7 @@ _TRANSPOSES = "ᵀ⊤"
 _TO_DIGITS = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
 # One character for one, so that positions stay as they are. East Asian keyboards type the
 # full-width forms.
-_TO_PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
+TO_PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-") | {"∗": "*", "÷": "/", "∕": "/", "⁄": "/", "ˆ": "^"}
 )
 _SPELLINGS = {
@@ -73,6 +73,12 @@ def is_name(text: str) -> bool:
     return re.fullmatch(_NAME, text) is not None and text != "not"
 
 
+def names_in(text: str) -> list[str]:
+    """The names that an expression may use, without parsing it."""
+    found = re.findall(rf"#[^\n]*+|(?<![\w.])({_NAME})(?!\()", text[:MAX_EXPRESSION_CHARACTERS])
+    return [normal_name(name) for name in dict.fromkeys(found) if name]
+
+
 def tokenize(text: str, budget: Budget | None = None) -> list[Token]:
     if len(text) > MAX_EXPRESSION_CHARACTERS:
         raise InputError(
@@ -80,7 +86,7 @@ def tokenize(text: str, budget: Budget | None = None) -> list[Token]:
         )
     budget = budget or Budget()
     tokens: list[Token] = []
-    for match in _TOKEN.finditer(text if text.isascii() else text.translate(_TO_PLAIN)):
+    for match in _TOKEN.finditer(text if text.isascii() else text.translate(TO_PLAIN)):
         kind = str(match.lastgroup)
         word, position = match[kind], match.start(kind)
         if kind == "sign":

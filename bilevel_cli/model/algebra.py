@@ -100,7 +100,7 @@ def scattered(rows: Array, columns: Array, values: Array, shape: Shape) -> Node:
     """The constant matrix with these entries. Those in the same place add up."""
     checked_size(max(shape))
     size = shape[0] * shape[1]
-    if _is_full(shape, np.count_nonzero(values)) and size <= MAX_ELEMENTS:
+    if _is_full(shape, int(np.count_nonzero(values))) and size <= MAX_ELEMENTS:
         flat = np.bincount(columns * shape[0] + rows, values, size)
         return Node("const", (), shape, flat.astype(float, copy=False))
     from scipy import sparse

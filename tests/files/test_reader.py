@@ -106,6 +106,14 @@ def test_names_that_look_alike_are_one_name():
     assert facts(load(text)) == FACTS
 
 
+def test_json_keys_may_be_in_any_order():
+    document = tomli.loads(CLEAN.replace("[0.5, -1]", '["1 / n", -1]'))
+    assert facts(load(json.dumps(document, sort_keys=True))) == FACTS
+    document["parameters"]["n"] = "len(cost)"
+    with pytest.raises(InputError, match="before it is defined"):
+        load(json.dumps(document))
+
+
 def test_null_in_json_is_no_bound():
     assert facts(load(AS_JSON.replace("Infinity", "null"))) == FACTS
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bilevel_cli import solve
 from bilevel_cli.files.sources import find_sources
 from tests.problems import answers, make_data
 
@@ -62,3 +63,10 @@ def test_a_large_size_stays_a_few_vector_operations(name):
 @pytest.mark.parametrize("name", make_data.FILES)
 def test_the_data_come_from_their_script(name):
     assert (make_data.FOLDER / name).read_text() == make_data.FILES[name]
+
+
+@pytest.mark.parametrize(("name", "size"), CASES)
+def test_auto_finds_the_independent_answer(name, size):
+    result, answer = solve(load(name, size)), getattr(answers, name)(**size)
+    assert result.status in ("optimal", "feasible"), result.message
+    assert result.upper_objective == pytest.approx(answer.upper, rel=1e-4, abs=1e-4)
