@@ -58,11 +58,13 @@ class ClusterPool:
         return self._slots
 
     def submit(self, slot: Any, run: Run, source: Source, watch: bool, attempt: int = 1) -> None:
-        place = {"workers": slot[0] and [slot[0]], "allow_other_workers": bool(slot[0])}
+        def send(task: Callable[..., Any], *arguments: Any) -> Any:
+            place = {"workers": [slot[0]], "allow_other_workers": True} if slot[0] else {}
+            return self._client.submit(task, *arguments, key=f"bilevel-{uuid.uuid4().hex}", **place)
+
         if slot not in self._sent or self._sent[slot][0] is not source:
-            self._sent[slot] = source, self._client.submit(_Parcel(source), pure=False, **place)
-        task = _Task(run, watch, self._batch)
-        future = self._client.submit(task, self._sent[slot][1], pure=False, **place)
+            self._sent[slot] = source, send(_Parcel(source))
+        future = send(_Task(run, watch, self._batch), self._sent[slot][1])
         self._running[future] = slot, run, source, watch, attempt
         future.add_done_callback(self._ended.put)
 
@@ -113,7 +115,8 @@ def _connect(address: str) -> Any:
     except ImportError:
         cause = "this needs Dask; install it with: pip install 'bilevel-cli[cluster]'"
         raise InputError(cause, key=KEY) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    log = logging.getLogger("distributed")  # Its faults are reported here, with no traceback.
+    log.handlers, log.propagate = [logging.NullHandler()], False
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

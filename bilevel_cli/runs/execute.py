@@ -35,15 +35,21 @@ class Finished:
     history: list[Iteration] = field(default_factory=list)
 
 
-def problem_key(source: Source, parameters: Mapping[str, Any]) -> str:
+def _key(source: Source, parameters: Mapping[str, Any]) -> str:
     return repr((source.file, source.digest, parameters))
 
 
-def load_once(source: Source, parameters: Mapping[str, Any]) -> Problem:
-    if (key := problem_key(source, parameters)) not in _loaded:
+def unload_others(source: Source, parameters: Mapping[str, Any]) -> bool:
+    """Let go of any problem but this one, and say whether this one is still to be loaded."""
+    if is_new := _key(source, parameters) not in _loaded:
         _loaded.clear()
-        _loaded[key] = source.load(parameters)
-    return _loaded[key]
+    return is_new
+
+
+def load_once(source: Source, parameters: Mapping[str, Any]) -> Problem:
+    if unload_others(source, parameters):
+        _loaded[_key(source, parameters)] = source.load(parameters)
+    return _loaded[_key(source, parameters)]
 
 
 def execute(

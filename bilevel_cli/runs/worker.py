@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..files.sources import Source
 from ..methods.base import Iteration
-from .execute import Finished, execute
+from .execute import Finished, execute, unload_others
 from .plan import Run
 from .single import CHECK_SECONDS
 
@@ -158,6 +158,9 @@ def _serve(connection: Connection, parents_end: Connection) -> None:
         while True:
             run, sent, watch = connection.recv()
             source = sent or source
+            if unload_others(source, run.parameters):
+                gc.collect()  # A problem and its derivatives refer to each other.
+                gc.freeze()
             observe = connection.send if watch else None
             connection.send(execute(run, source, observe, connection.send))
 

@@ -25,6 +25,11 @@ BILEVEL = [sys.executable, "-m", "bilevel_cli"]
 NONLINEAR_PROBLEMS = 124
 SWEEP_RUNS = 10_000
 KILL_EVERY = 100
+MODEL = """
+parameters.c = 3
+upper = { variables.x = { min = 0 }, minimize = "(x - c)^2 + (y - 1)^2" }
+lower = { variables.y = { max = 2 }, minimize = "(y - x)^2" }
+"""
 
 
 def nonlinear(folder):
@@ -103,23 +108,20 @@ def resume(files, work):
 
 
 def memory(files, work):
-    output = work / "runs.txt"
-    for axis in (f"--starts {SWEEP_RUNS}", f"--param cap=6:12:{SWEEP_RUNS}"):
-        for format in ("jsonl", "table"):
-            line = f"sweep - -m semismooth-newton {axis} --format {format}"
-            starter = subprocess.Popen([*BILEVEL, "init", "-"], stdout=subprocess.PIPE)
-            output.unlink(missing_ok=True)
-            process = psutil.Popen([*BILEVEL, *line.split(), "-o", output], stdin=starter.stdout)
-            began, samples = time.perf_counter(), []
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    family = [process, *process.children()]
-                    if len(family) > 1 and lines(output) >= SWEEP_RUNS / 10:
-                        samples.append(sum(each.memory_info().rss for each in family) / 2**20)
-                time.sleep(0.5)
-            starter.communicate()
-            print(f"{axis} as {format}, {time.perf_counter() - began:.0f} s:", end=" ")
-            print(f"{samples[0]:.1f} MiB after a tenth, at most {max(samples):.1f}", flush=True)
+    model, output = work / "model.toml", work / "runs.txt"
+    model.write_text(MODEL)
+    for axis in (f"--starts {SWEEP_RUNS} -f jsonl", f"--param c=0:9:{SWEEP_RUNS} -f table"):
+        output.unlink(missing_ok=True)
+        command = [*BILEVEL, "sweep", model, "-m", "semismooth-newton", *axis.split(), "-o", output]
+        process, began, samples = psutil.Popen(command), time.perf_counter(), []
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children()]
+                if len(family) > 1 and lines(output) >= SWEEP_RUNS / 10:
+                    samples.append(sum(each.memory_info().rss for each in family) / 2**20)
+            time.sleep(0.5)
+        print(f"{axis}, {time.perf_counter() - began:.0f} s:", end=" ")
+        print(f"{samples[0]:.1f} MiB after a tenth, at most {max(samples):.1f}", flush=True)
 
 
 def main():
