@@ -29,6 +29,7 @@ HISTORIES = 10
 _STYLE = {
     "text.parse_math": False,  # Names are users' text.
     "svg.fonttype": "none",
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "grid.alpha": 0.25,
     "axes.titlesize": "medium",

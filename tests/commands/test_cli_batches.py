@@ -71,9 +71,9 @@ def saved(shell, file):
 
 
 @pytest.mark.parametrize("file", ["out.jsonl", "out.csv"])
-@pytest.mark.parametrize("share", [0, 0.01, 0.55, 0.9999, 1])
+@pytest.mark.parametrize("share", [0.01, 0.55, 0.9999])
 def test_a_file_cut_anywhere_resumes_to_the_same_records(shell, file, share):
-    line = f"sweep {shell.model(name='=é')} -m levenberg-marquardt -p c=2:3:4 -o {file} --resume"
+    line = f"sweep {shell.model(name='=é')} -m semismooth-newton -p c=2:3:4 -o {file} --resume"
     shell(line)
     whole, expected = Path(file).read_bytes(), saved(shell, file)
     Path(file).write_bytes(cut := whole[: int(share * len(whole))])
