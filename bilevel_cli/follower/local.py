@@ -96,17 +96,23 @@ class LocalFollower:
         return Candidate(y, float(values[0]) + charge)
 
     def solve(
-        self, x: Array, start: Array, scale: float, clock: Clock, leeway: float = 0.0
+        self,
+        x: Array,
+        start: Array,
+        scale: float,
+        clock: Clock,
+        leeway: tuple[float, float] = (0, 0),
     ) -> LocalSolution:
         """A local solve, with integers held at the start's. `scale` is f's variation near it,
-        and each constraint may be missed by `leeway`."""
+        and `leeway` is by how much an inequality and an equality may be missed."""
         lower = self.lower
         whole = np.clip(np.round(start), lower.min, lower.max)
         bounds = (
             np.where(lower.integer, whole, lower.min),
             np.where(lower.integer, whole, lower.max),
         )
-        rows = self._solver.row_low - leeway, self._solver.row_high + leeway
+        room = np.repeat(leeway, [self.g.numel(), self.h.numel()])
+        rows = self._solver.row_low - room, self._solver.row_high + room
         found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows)
         found.multipliers[:] *= scale
         return found

@@ -34,6 +34,8 @@ SCIP_SECONDS = 20.0
 SCIP_OPERATIONS = 50_000
 # A best reply this many units away has run off: the follower gains without limit.
 RUNAWAY = 1e8
+LEEWAY = 1e-9
+CHEAP_UP_TO = 50
 # SCIP widens each constraint a little as it propagates bounds, and y^2 <= 1e-9 is far from y = 0.
 _SETTINGS = {"constraints/nonlinear/conssiderelaxamount": 1e-16, "heuristics/subnlp/freq": 0}
 
@@ -160,7 +162,8 @@ class _Solver:
         rows = (lower.inequalities, lower.equalities)
         if not self.best or all((facts.joint_degree[root] <= 1).all() for root in rows):
             return False
-        found = self.follower.solve(self.x, self.best.y, self.scale, self.clock, FEASIBILITY_TOL)
+        leeway = FEASIBILITY_TOL, FEASIBILITY_TOL
+        found = self.follower.solve(self.x, self.best.y, self.scale, self.clock, leeway)
         (values,) = self.follower.measure(self.x, found.point)
         gain = (self.best.value - values[0]) / self.scale
         return bool(values[2:].max() < 2 * FEASIBILITY_TOL and gain > 20 * FEASIBILITY_TOL**0.5)
@@ -200,14 +203,19 @@ class _Solver:
             start = np.r_[start, problem.lower.start[len(start) :]]
         follower = local_follower(problem)
         # The objective's terms, not their sum, should be about one.
-        found = follower.solve(self.x, start, self.scale / math.sqrt(len(start)), self.clock)
-        reply = follower.candidate(self.x, found.point, found.multipliers)
-        if reply:
-            y = reply.y[: len(self.start)]
-            self.keep([Candidate(y, reply.value), self.follower.candidate(self.x, y)])
-        if self.best:
-            self.bound, self.route = follower.convex_bound(self.x, found), "convexity"
-            self.bound = min(self.bound, self.best.value)
+        scale = self.scale / math.sqrt(len(start))
+        # The leader often leaves the feasible set no interior, and IPOPT then needs some leeway.
+        # That blurs the reply a little, so a follower that is cheap to solve first tries without.
+        for leeway in (0, LEEWAY) if len(start) <= CHEAP_UP_TO else (LEEWAY, 0):
+            found = follower.solve(self.x, start, scale, self.clock, (leeway, 0))
+            if reply := follower.candidate(self.x, found.point, found.multipliers):
+                y = reply.y[: len(self.start)]
+                self.keep([Candidate(y, reply.value), self.follower.candidate(self.x, y)])
+            if self.best:
+                bound = max(self.bound, follower.convex_bound(self.x, found))
+                self.bound, self.route = min(bound, self.best.value), "convexity"
+            if self.closed or self._ran_off() or not follower.g.numel():
+                return
 
     def _by_scip(self) -> None:
         follower, lower = self.follower, self.twin.lower

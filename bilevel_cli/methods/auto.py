@@ -18,10 +18,10 @@ from .search.state import Search
 
 # Work for SCIP (see Effort), in a first look and in the full attempt.
 FIRST_WORK = 300
-FULL_WORK = 4000
+FULL_WORK = 3000
 ROUNDS = 60
 # The last resort for one attempt, should SCIP's nodes be unusually slow.
-SECONDS = 12.0
+SECONDS = 8.0
 # A continuous model past either size gets no attempt at a bound, and fewer starts.
 SMALL_VARIABLES = 150
 SMALL_OPERATIONS = 6000

@@ -37,7 +37,7 @@ def solve(problem: Problem, request: Request) -> Outcome:
     scaled = scaling(problem)
     system = conditions(scaled.twin)
     solver = problem.derived(
-        ("kkt", options.max_iterations), lambda: Relaxation(system, None, options.max_iterations)
+        ("kkt", options.max_iterations), lambda: Relaxation(system, options.max_iterations)
     )
     clock, iterations = Clock(), 0
     point = system.start(*scaled.to_twin(request.x, request.y))
@@ -56,9 +56,7 @@ def solve(problem: Problem, request: Request) -> Outcome:
     stop: Stop = "interrupted"
     message = ""
     try:
-        for t, found in zip(
-            relaxations, solver.path(point, relaxations, request.clock), strict=False
-        ):
+        for t, found in solver.path(point, relaxations, request.clock):
             point = found.point
             note(found, f"relaxation {t:g}")
         if solver.ran_off(point):

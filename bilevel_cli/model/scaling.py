@@ -16,7 +16,7 @@ from .graph import FOLLOWER, LEADER, Array, Node, constant
 from .intervals import Interval
 from .problem import Constraint, Level, Problem, Variable
 from .structure import structure
-from .units import NEAR_ENOUGH, natural_units
+from .units import ANALYSED_VARIABLES, NEAR_ENOUGH, natural_units
 
 PROBES = 6
 
@@ -123,16 +123,20 @@ def _probe(
         results = graph.evaluate(problem.nodes, point[:size], point[size:])
         return [results[root] for root in problem.roots]
 
+    # Over a long step, the curvature of many terms would add up and swamp their slopes.
+    step = 1.0 if len(origin) <= ANALYSED_VARIABLES else 1e-3
     changes = []
     for _ in range(PROBES):
-        here, there = (near(random, origin, unit, facts.box) for _ in range(2))
+        here, there, other = (near(random, origin, unit, facts.box) for _ in range(3))
+        if step < 1:
+            there = here + step * (there - other)
         replied = np.r_[here[:size], there[size:]]
         change = [a - b for a, b in zip(values(here), values(there), strict=True)]
         change[3] = values(here)[3] - values(replied)[3]  # The follower sees only changes in y.
         changes.append(change)
     variation = {}
     for index, root in enumerate(problem.roots):
-        found = 2 * typical(np.array([change[index] for change in changes]))
+        found = 2 / step * typical(np.array([change[index] for change in changes]))
         if index % 3 == 0:  # An objective is a sum, and each term should vary by about one.
             found /= np.sqrt(max(1, len(origin) / 10))
         found = np.where(found > 0, found, 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..numerics.buffers import Buffered
 from ..numerics.definite import is_semidefinite
+from ..numerics.jacobian import sparse_jacobian
 from . import graph
 from .curvature import curvatures, degrees, split_quadratic
 from .graph import BOTH, FOLLOWER, KINKS, LEADER, Array, Node
@@ -75,7 +76,7 @@ class Structure:
         rows, both = ca.vertcat(*parts), ca.vertcat(model.x, model.y)
         sizes = [part.numel() for part in parts]
         index = [np.full(size, -1) if k % 3 else np.arange(size) for k, size in enumerate(sizes)]
-        function = Buffered([model.x, model.y], [ca.densify(rows), ca.jacobian(rows, both)])
+        function = Buffered([model.x, model.y], [ca.densify(rows), sparse_jacobian(rows, both)])
         return function, np.repeat([LEADER] * 3 + [FOLLOWER] * 3, sizes), np.concatenate(index)
 
     def _bounds(self, level: int, x: Array | None = None) -> tuple[Interval, Array]:
@@ -174,7 +175,7 @@ class Structure:
             if self.degree[root][row] <= 2:
                 quadratic, rest = root, graph.constant(np.zeros(root.size))
             (expression,) = to_casadi([quadratic], model.x, model.y)
-            hessian = ca.hessian(expression[row], model.y)[0]
+            hessian = sparse_jacobian(ca.gradient(expression[row], model.y), model.y)
             varies = bool(model.x.numel()) and ca.depends_on(hessian, model.x)
             self._quadratics[root, row] = rest, Buffered([model.x, model.y], [hessian]), varies
         rest, function, varies = self._quadratics[root, row]

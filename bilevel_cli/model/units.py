@@ -32,7 +32,7 @@ def natural_units(problem: Problem) -> tuple[Array, Array]:
     box = structure(problem).box
     integer = np.r_[problem.upper.integer, problem.lower.integer]
     origin, width = _from_bounds(box), box.high - box.low
-    unit = np.where((width > 0) & (width < 1e4), np.maximum(width / NEAR_ENOUGH, 1), 1.0)
+    unit = np.where((width > 0) & (width < 1e4), width / 2, 1.0)
     if len(origin) <= ANALYSED_VARIABLES and (
         scalar_operations(problem.nodes) <= ANALYSED_OPERATIONS
     ):

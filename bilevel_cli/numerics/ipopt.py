@@ -12,18 +12,21 @@ import numpy as np
 
 from .clock import Clock
 from .interrupts import interruptible
+from .jacobian import sparse_jacobian
 from .program import Program
 
 Array = np.ndarray
 
-# A solve with more variables than this can outlast a time limit, so it watches the clock.
-WATCHED_FROM = 100
+# A solve with more variables than this can outlast a time limit, so it watches the clock;
+# and its derivatives need care.
+LARGE = 100
 _QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
 _IPOPT = {
     "sb": "yes",
     "print_level": 0,
     "option_file_name": "",
     "min_refinement_steps": 0,
+    "mumps_pivot_order": 6,
     "honor_original_bounds": "yes",
     "diverging_iterates_tol": 1e10,
 }
@@ -65,6 +68,18 @@ class _Watch(ca.Callback):
         return [int(self.clock.expired)]
 
 
+def _derivatives(program: Program, rows: Any) -> dict[str, ca.Function]:
+    """The constraints' Jacobian and the Lagrangian's Hessian, fast despite dense rows."""
+    x, p, kind = program.variables, program.parameters, type(program.variables)
+    weight, multipliers = kind.sym("weight"), kind.sym("multipliers", rows.numel())
+    gradient = ca.gradient(weight * program.objective + ca.dot(multipliers, rows), x)
+    hessian = ca.triu(sparse_jacobian(gradient, x))
+    return {
+        "jac_g": ca.Function("nlp_jac_g", [x, p], [ca.densify(rows), sparse_jacobian(rows, x)]),
+        "hess_lag": ca.Function("nlp_hess_l", [x, p, weight, multipliers], [hessian]),
+    }
+
+
 class Ipopt:
     """A program's solver. `like` lends its derivatives to a solver with other options."""
 
@@ -77,11 +92,13 @@ class Ipopt:
         settings: dict[str, Any] = {**_QUIET, "ipopt": _IPOPT | options}
         settings |= {"calc_lam_p": False, "no_nlp_grad": True}
         self._watch = None
-        if len(program.low) > WATCHED_FROM:
+        if len(program.low) > LARGE:
             settings["iteration_callback"] = self._watch = _Watch()
         if like:
             names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
             settings |= {key: like._solver.get_function(name) for key, name in names.items()}
+        elif len(program.low) > LARGE:
+            settings |= _derivatives(program, rows)
         nlp = {
             "x": program.variables,
             "p": program.parameters,

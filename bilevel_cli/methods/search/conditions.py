@@ -22,6 +22,7 @@ from ...model.problem import Problem
 from ...model.structure import structure
 from ...model.symbolic import Symbolic, to_casadi
 from ...numerics.buffers import Buffered
+from ...numerics.ipopt import LocalSolution
 from ...numerics.program import Program
 
 # With more variables than this, nothing dense is formed from the conditions.
@@ -78,6 +79,8 @@ class Conditions:
         F, G, H, _, g, h, kinks, sums, roots = self._casadi([*lifting.values, *map(_stack, parts)])
         inequalities, equalities = ca.vertcat(kinks, g, G), ca.vertcat(H, h, sums, roots)
 
+        # Where the multipliers of the follower's rows stand, and those of its bounds.
+        self._row_multipliers = self._bound_multipliers = np.zeros(0, dtype=int)
         self.multiplier = upper.size + _indices(lifting.weights)
         self.slack_rows = np.arange(kinks.numel())
         self.slack_variables, self.slack_bounds = np.zeros(0, dtype=int), np.zeros(0)
@@ -127,7 +130,8 @@ class Conditions:
             (h_degree[h_rows] > 1) & fritz_john,
         )
         mu, mu_at = self._add(np.zeros(len(g_rows)), np.where(g_curved, 1, np.inf))
-        nu, _ = self._add(np.where(h_curved, -1, -np.inf), np.where(h_curved, 1, np.inf))
+        nu, nu_at = self._add(np.where(h_curved, -1, -np.inf), np.where(h_curved, 1, np.inf))
+        self._row_multipliers = np.r_[mu_at, nu_at]
         self.multiplier = np.r_[self.multiplier, mu_at]
         self.slack_rows = np.r_[self.slack_rows, len(self.slack_rows) + g_rows]
         weight = self._add(np.zeros(1), 1.0)[0] if fritz_john else 1
@@ -138,6 +142,7 @@ class Conditions:
             on_bound, on_bound_at = self._add(np.zeros(len(at)), np.inf)
             lagrangian -= ca.dot(on_bound, slack)
             self.multiplier = np.r_[self.multiplier, on_bound_at]
+            self._bound_multipliers = np.r_[self._bound_multipliers, on_bound_at]
             self.slack_variables = np.r_[self.slack_variables, size + at]
             self.slack_bounds = np.r_[self.slack_bounds, bounds[at]]
             self._bound_slacks = ca.vertcat(self._bound_slacks, slack)
@@ -166,6 +171,16 @@ class Conditions:
     def split(self, point: Array) -> tuple[Array, Array]:
         size = self.problem.upper.size
         return point[:size], point[size : size + self.problem.lower.size]
+
+    def start_at_reply(self, x: Array, reply: LocalSolution) -> Array:
+        """A full point from a solve of the follower's problem, with its multipliers."""
+        point = self.start(x, reply.point)
+        if len(reply.multipliers) == len(self._row_multipliers):
+            point[self._row_multipliers] = reply.multipliers
+            at = self.slack_variables
+            sign = np.where(self.slack_bounds == self.program.low[at], -1, 1)
+            point[self._bound_multipliers] = sign * reply.bound_multipliers[at - len(x)]
+        return np.clip(point, self.program.low, self.program.high)
 
     def start(self, x: Array, y: Array) -> Array:
         """A full point. Its multipliers fit the constraints that are nearly active."""

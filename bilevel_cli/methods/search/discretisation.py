@@ -66,7 +66,7 @@ class Discretisation:
             if not box and not escape:
                 search.bound = max(search.bound, bound)
             progress = False
-            if before - bound > search.gap and found.end != "unbounded":
+            if found.end != "unbounded":
                 for point in found.points:
                     progress |= self._follow(point, box, escape)
                     if search.incumbent.F - bound <= search.gap:
@@ -116,7 +116,7 @@ class Discretisation:
             return False
         x, y = self.system.split(point)
         F = search.twin.values(x, y).F * search.scaled.upper_unit
-        if F > search.incumbent.F - search.gap / 2:
+        if F > search.incumbent.F - search.gap / 100:
             return False
         known = len(search.cuts)
 

@@ -63,6 +63,7 @@ def run_search(problem: Problem, request: Request, plan: Callable[[Search], None
             plan(search)
             if search.bound == math.inf and search.incumbent.best is None:
                 return _infeasible(search, plan)
+            search.polish()
     except KeyboardInterrupt:
         return _outcome(search, "interrupted")
     if search.closed:

@@ -22,7 +22,7 @@ RADII = (1.0, 3.0, 0.5, 10.0, 2.0, 30.0)
 
 def from_start(search: Search) -> None:
     """A local solve from the user's start."""
-    search.descend(*search.scaled.to_twin(search.request.x, search.request.y), 1.0, LOCAL)
+    search.descend(*search.scaled.to_twin(search.request.x, search.request.y), None, LOCAL)
 
 
 def _draw(search: Search, index: int) -> tuple[Array, Array]:
@@ -53,7 +53,7 @@ def multistart(search: Search, starts: int) -> None:
             reply = local_follower(search.twin).descend(x, y, 1.0, search.clock)
             search.descend(x, reply.y if reply else y, 1e-4, LOCAL)
         else:
-            search.descend(x, y, 1e-1 if index % 4 else 1.0, LOCAL)
+            search.descend(x, y, 1e-1 if index % 4 else None, LOCAL)
 
 
 def _nested(search: Search, x: Array, y: Array) -> tuple[tuple[float, float], Array]:

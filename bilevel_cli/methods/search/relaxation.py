@@ -26,6 +26,18 @@ Bounds = tuple[Array, Array]
 
 # A point further than this from the origin, in natural units, has run off.
 FAR = 1e7
+WEIGHTS = (1e1, 1e2, 1e3, 1e4, 1e5)
+# With every product below this, a point shows which branch it is on.
+COMPLEMENTARY = 1e-6
+_EXACT = {
+    "tol": 1e-11,
+    "acceptable_tol": 1e-9,
+    "acceptable_iter": 3,
+    "mu_init": 1e-6,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "bound_relax_factor": 1e-11,
+}
 _WARM = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
@@ -35,7 +47,9 @@ _WARM = {
 
 
 def relaxation(conditions: Conditions) -> Relaxation:
-    return conditions.problem.derived(conditions, lambda: Relaxation(conditions))
+    """A small problem that IPOPT has not solved in a hundred steps is better tried afresh."""
+    steps = 100 if len(conditions.program.low) <= DENSE_UP_TO else 300
+    return conditions.problem.derived(conditions, lambda: Relaxation(conditions, steps))
 
 
 def schedule(first: float, factor: float = 1e-2, last: float = 1e-6) -> list[float]:
@@ -48,44 +62,72 @@ def schedule(first: float, factor: float = 1e-2, last: float = 1e-6) -> list[flo
 class Relaxation:
     """The solvers for some conditions, with `extra` further inequalities."""
 
-    def __init__(self, conditions: Conditions, extra: Symbolic = None, max_iterations: int = 300):
+    def __init__(self, conditions: Conditions, max_iterations: int, extra: Symbolic = None):
         self.conditions, self.max_iterations = conditions, max_iterations
         program = conditions.program
         if extra is not None:
             program = replace(program, inequalities=ca.vertcat(program.inequalities, extra))
         self.program = program
-        products = rows_of(program.variables, conditions.multiplier) * conditions.slacks
-        self._products = program.inequalities.numel() + np.arange(products.numel())
-        self._relaxed = replace(program, inequalities=ca.vertcat(program.inequalities, products))
-        self._cold = Ipopt(self._relaxed, tol=1e-6, max_iter=max_iterations)
+        self._products = rows_of(program.variables, conditions.multiplier) * conditions.slacks
+
+    @cached_property
+    def _cold(self) -> Ipopt:
+        rows = ca.vertcat(self.program.inequalities, self._products)
+        program = replace(self.program, inequalities=rows)
+        return Ipopt(program, tol=1e-6, max_iter=self.max_iterations)
 
     @cached_property
     def _warm(self) -> Ipopt:
         options = {"tol": 1e-7, "mu_strategy": "adaptive", "max_iter": self.max_iterations}
-        return Ipopt(self._relaxed, self._cold, **options, **_WARM)
+        return Ipopt(self._cold.program, self._cold, **options, **_WARM)
 
     @cached_property
     def _exact(self) -> Ipopt:
-        options = {"tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 3, "mu_init": 1e-6}
-        options |= {"bound_push": 1e-6, "bound_frac": 1e-6, "bound_relax_factor": 1e-11}
-        return Ipopt(self._relaxed, self._cold, max_iter=100, **options)
+        """It has the penalty's parameter, to share its derivatives, and is solved with zero."""
+        weight = self.conditions.problem.model.symbol("weight")
+        objective = self.program.objective + weight * ca.sum1(ca.vertcat(0, self._products))
+        program = replace(self.program, parameters=weight, objective=objective)
+        return Ipopt(program, max_iter=100, **_EXACT)
+
+    @cached_property
+    def _penalised(self) -> Ipopt:
+        return Ipopt(self._exact.program, self._exact, tol=1e-6, max_iter=self.max_iterations)
 
     def path(
         self, start: Array, relaxations: Iterable[float], clock: Clock, bounds: Bounds | None = None
-    ) -> Iterator[LocalSolution]:
-        """The solution for each t in turn, for as long as they are worth following."""
+    ) -> Iterator[tuple[float, LocalSolution]]:
+        """Each t that binds, and its solution, for as long as they are worth following."""
+        count = self.program.inequalities.numel()
+        products = slice(count, count + self._products.numel())
         found: LocalSolution | None = None
         for t in relaxations:
-            solver = self._warm if found and found.converged else self._cold
+            warm = found is not None and found.converged
+            if found and warm and found.rows[products].max(initial=0) < t:
+                continue
+            solver = self._warm if warm else self._cold
             row_high = solver.row_high.copy()
-            row_high[self._products] = t
-            failed = found is not None and not found.converged
+            row_high[products] = t
+            failed = found is not None and not warm
             found = solver.solve(found or start, (), clock, bounds, (solver.row_low, row_high))
-            yield found
-            hopeless = (failed and not found.converged) or self.ran_off(found.point)
-            if hopeless or clock.expired or not len(self._products):
+            yield t, found
+            if (failed and not found.converged) or self.ran_off(found.point) or clock.expired:
                 return
-            if found.converged and found.rows[self._products].max() < 1e-9:
+
+    def penalised(self, start: Array, clock: Clock, bounds: Bounds) -> Iterator[LocalSolution]:
+        """Add the products to F with a growing weight, and give each solution where they vanish.
+
+        That keeps the degenerate rows out of the constraints, and on large models takes a tenth of
+        the iterations. It is less sure, as the penalised problem can be unbounded.
+        """
+        for weight in WEIGHTS:
+            found = self._penalised.solve(start, [weight], clock, bounds)
+            if self.ran_off(found.point):
+                continue
+            start = found.point
+            products = self.conditions.slacks_at(start) * start[self.conditions.multiplier]
+            if products.max(initial=0) < COMPLEMENTARY:
+                yield found
+            if not found.converged:
                 return
 
     def ran_off(self, point: Array) -> bool:
@@ -116,9 +158,9 @@ class Relaxation:
     def finish(self, point: Array, clock: Clock, bounds: Bounds | None = None) -> LocalSolution:
         """The best point on the branch that `point` lies nearest."""
         branch, active = self._branch(point, bounds)
-        row_low, row_high = self._exact.row_low.copy(), self._exact.row_high.copy()
-        row_low[active], row_high[self._products] = 0, np.inf
-        found = self._exact.solve(point, (), clock, branch, (row_low, row_high))
+        row_low = self._exact.row_low.copy()
+        row_low[active] = 0
+        found = self._exact.solve(point, [0], clock, branch, (row_low, self._exact.row_high))
         return replace(found, point=self.snap(found.point, branch, active))
 
     def settle(self, point: Array) -> Array:

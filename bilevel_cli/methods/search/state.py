@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
+from ...follower.local import local_follower
 from ...model.graph import Array
 from ...model.problem import Problem
 from ...model.scaling import scaling
 from ...model.structure import structure
+from ...numerics.ipopt import LocalSolution
 from ..base import OPTIMALITY_GAP, Iteration, Request, Stop
 from .conditions import DENSE_UP_TO, Conditions, conditions
 from .cuts import Cut, Cutter
@@ -24,6 +27,8 @@ ESCAPE = 1e-5
 # How often a local solve is repeated with the cut that refuted its point.
 LOCAL_ROUNDS = 4
 LOCAL_CUTS = 12
+# The conditions count as met when none is violated by this much.
+MET = 1e-7
 
 
 class Search:
@@ -94,23 +99,49 @@ class Search:
         return True
 
     def descend(
-        self, x: Array, y: Array, first: float, route: str, box: Bounds | None = None
+        self, x: Array, y: Array, first: float | None, route: str, box: Bounds | None = None
     ) -> None:
-        """Relaxed KKT conditions from a point. A small `first` relaxation stays nearer to it."""
+        """Relaxed KKT conditions from a point. A small `first` relaxation stays nearer to it,
+        and None tries a penalty before any."""
         system = conditions(self.twin)
         solver = relaxation(system)
         start, bounds = system.start(x, y), self.boxed(system, box)
+        if len(start) > DENSE_UP_TO:  # Too large to fit multipliers, so the follower gives them.
+            start = self._at_reply(system, start)
         if self.twin.lower.integer.any():
             bounds = solver.held(start, bounds)
-        *_, found = solver.path(start, schedule(first), self.clock, bounds)
-        if self.twin.upper.integer.any() and not solver.ran_off(found.point):
-            bounds = solver.held(found.point, bounds)
-            *_, found = solver.path(found.point, schedule(1e-2), self.clock, bounds)
-        if solver.ran_off(found.point):
-            self.ran_off = True
-        elif self._promising(found.objective, 1e-2):
-            self.refine(system, found.point, route, box, with_cuts=False)
+
+        def attempts(point: Array, bounds: Bounds) -> Iterator[LocalSolution]:
+            if first is None:
+                yield from solver.penalised(point, self.clock, bounds)
+            yield list(solver.path(point, schedule(first or 1), self.clock, bounds))[-1][1]
+
+        if self.twin.upper.integer.any():
+            fractional = next(attempts(start, bounds)).point
+            start = start if solver.ran_off(fractional) else fractional
+            bounds = solver.held(start, bounds)
+        for found in attempts(start, bounds):
+            if solver.ran_off(found.point):
+                self.ran_off = True
+            elif not self._promising(found.objective, 1e-2):
+                break
+            elif self.refine(system, found.point, route, box, with_cuts=False):
+                break
         self.report(route)
+
+    def polish(self) -> None:
+        """A best point that began as the reply to a refuted one is feasible, but no more."""
+        best = self.incumbent.best
+        if best and self.cuts and self.size <= DENSE_UP_TO and not self.clock.expired:
+            system = conditions(self.twin)
+            point = system.start(*self.scaled.to_twin(best.x, best.y))
+            self.refine(system, point, best.route, None, with_cuts=True)
+
+    def _at_reply(self, system: Conditions, point: Array) -> Array:
+        """The point with the follower's own local solution and multipliers, if it finds one."""
+        x, y = system.split(point)
+        reply = local_follower(self.twin).solve(x, y, 1.0, self.clock, (1e-10, 0))
+        return system.start_at_reply(x, reply) if reply.converged else point
 
     def _promising(self, objective: float, margin: float = 0.0) -> bool:
         return self.incumbent.improves((objective - margin) * self.scaled.upper_unit)
@@ -124,24 +155,29 @@ class Search:
 
     def refine(
         self, system: Conditions, point: Array, route: str, box: Bounds | None, with_cuts: bool
-    ) -> None:
+    ) -> bool:
         """Make a nearly feasible point exact and offer it; while it is refuted, do so again
-        under the cuts."""
+        under the cuts. False if it could not be made exact at all."""
         bounds = self.boxed(system, box)
-        for _ in range(LOCAL_ROUNDS):
+        for attempt in range(LOCAL_ROUNDS):
             rows = self._cut_rows(*system.split(point)) if with_cuts else None
-            solver = relaxation(system) if rows is None else Relaxation(system, rows)
+            solver = relaxation(system) if rows is None else Relaxation(system, 0, rows)
             found = solver.finish(point, self.clock, bounds)
+            if rows is None and not solver.error(found.point) < MET and self.size > DENSE_UP_TO:
+                # Among many pairs some are misjudged. The follower's own solve shows them exactly.
+                found = solver.finish(self._at_reply(system, point), self.clock, bounds)
             if solver.ran_off(found.point):
                 self.ran_off = True
-                return
-            if not solver.error(found.point) < 1e-7:
-                self.offer(*system.split(solver.settle(point)), route)
-                return
+                break
+            if not solver.error(found.point) < MET:
+                settled = solver.settle(point)
+                self.offer(*system.split(min(settled, point, key=solver.error)), route)
+                return attempt > 0
             cut = self.offer(*system.split(found.point), route)
             if not cut or self.clock.expired or structure(self.problem).follower_convex:
-                return
+                break
             with_cuts = True
+        return True
 
     def _cut_rows(self, x: Array, y: Array) -> ca.SX | None:
         """Of the cuts that come nearest to excluding a point, the option that it best meets."""
