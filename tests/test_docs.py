@@ -5,6 +5,7 @@ Each page gets an empty folder, and its `sh` blocks run there in order. The conv
 - A `toml` or `csv` block whose first line is `# NAME.toml` or `# NAME.csv` is saved by that name.
   A command that reads `NAME.toml` of a bundled problem finds a copy.
 - A command must exit 0, or as its comment says: `bilevel solve bad.toml  # exits 2`.
+  With `--method`, exit 1 also counts as having run, since the check may refute a local method.
 - A command is skipped if it needs BOLIB, an m-file, a cluster or a shell variable.
 - A block is skipped if the line above it is `<!-- not run: the reason -->`, as for one that takes
   minutes.
@@ -68,7 +69,8 @@ def test_the_commands_run(page, tmp_path):
             (tmp_path / name).write_text(text, encoding="utf-8")
             continue
         done, status = run(text, tmp_path), re.search(r"#.*exits (\d+)", text)
-        assert done.returncode == (int(status[1]) if status else 0), f"{text}\n{done.stderr}"
+        allowed = [int(status[1])] if status else [0, 1] if "--method " in text else [0]
+        assert done.returncode in allowed, f"{text}\n{done.stderr}"
         assert "Traceback" not in done.stderr, text
         for written in re.findall(r"--(?:plot|output) (\S+\.\w+)", text):
             assert (tmp_path / written).stat().st_size, text

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from graphlib import CycleError, TopologicalSorter
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ _TOML_KEY = re.compile(
 )
 # A word or a quoted text, and the sign after it if that makes it a key.
 _WORD = re.compile(rf"#[^\n]*+|({QUOTED}|[\w$-]++)([ \t]*+[=:.\]])?")
+_ANY_KEY = re.compile(r"""(?<![\w-])([\w-]{1,100}+)["']?[ \t]*+[=:](?!=)""")
 _TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DOCUMENT_DEPTH}"
 
 
@@ -108,10 +110,15 @@ def _check_size(text: str, is_json: bool) -> None:
     advice = "; keep large data in CSV files"
     if len(text) > MAX_DOCUMENT_CHARACTERS:
         limit = MAX_DOCUMENT_CHARACTERS >> 20
-        raise InputError(f"the file is larger than the limit of {limit} MiB{advice}")
+        raise InputError(
+            f"the file is larger than the limit of {limit} MiB{advice}", key=_bulkiest(text)
+        )
     if max(sum(map(text.count, ",[{")), text.count("\n")) > MAX_DOCUMENT_VALUES:
         limit = MAX_DOCUMENT_VALUES
-        raise InputError(f"the file has more than the limit of {limit:,} values or lines{advice}")
+        raise InputError(
+            f"the file has more than the limit of {limit:,} values or lines{advice}",
+            key=_bulkiest(text),
+        )
     if is_json:
         return
     for count, key in enumerate(_TOML_KEY.finditer(text)):
@@ -119,6 +126,14 @@ def _check_size(text: str, is_json: bool) -> None:
             raise InputError(_TOO_DEEP, key=f"line {line_of(text, key.start())}")
         if count >= MAX_DOCUMENT_KEYS:
             raise InputError(f"the file has more than the limit of {MAX_DOCUMENT_KEYS:,} keys")
+
+
+def _bulkiest(text: str) -> str | None:
+    """The key with the most text after it, in a file that cannot be parsed."""
+    found = islice(_ANY_KEY.finditer(text, 0, MAX_DOCUMENT_VALUES), MAX_DOCUMENT_KEYS)
+    starts = [*((key.start(), key[1]) for key in found), (len(text), "")]
+    lengths = ((end - start, name) for (start, name), (end, _) in pairwise(starts))
+    return max(lengths, default=(0, None))[1]
 
 
 def _parsed(text: str, is_json: bool, mended: bool = False) -> tuple[Any, str]:
@@ -138,7 +153,7 @@ def _parsed(text: str, is_json: bool, mended: bool = False) -> tuple[Any, str]:
         position = min(error.pos, len(text.rstrip()))
         raise InputError(cause, None, f"line {line_of(text, position)}", text, position) from None
     except RecursionError:
-        raise InputError(_TOO_DEEP) from None
+        raise InputError(_TOO_DEEP, key=_bulkiest(text)) from None
     except ValueError:  # Python refuses to convert an integer of thousands of digits.
         digits = re.search("(?<![0-9_])[0-9_]{600}", text)
         position = digits.start() if digits else 0

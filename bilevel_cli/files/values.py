@@ -106,7 +106,7 @@ class ValueReader:
             self.evaluator.budget.spend(cells * CELL_ELEMENTS + lines * LINE_ELEMENTS, FILE_STEPS)
             return parse_data(content, name, layout)
         except InputError as error:
-            place = ", ".join(part for part in (error.file, error.key) if part)
+            place = ", ".join(part for part in (name, error.key) if part)
             cause = f"data file {place}: {error.cause}"
             raise InputError(cause, key=key, text=error.text, position=error.position) from None
 

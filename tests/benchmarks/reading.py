@@ -54,6 +54,7 @@ LARGE = {
     ),
     "csv-1000x1000": lambda: data(",".join(["-0.12345"] * 1000) + "\n", 1000),
 }
+# At a limit, or past one.
 OVERSIZED = {
     "bytes": lambda: "#" * 70_000_000,
     "values": lambda: problem(parameters=f"c = [{'1.5,' * 3_000_000}]"),

@@ -129,7 +129,7 @@ def test_data():
         pytest.param(f'"{"(" * 5000}1{")" * 5000}"', id="brackets"),
         pytest.param(f'"{"-" * 5000}1"', id="signs"),
         pytest.param(f'"1{"^1" * 5000}"', id="powers"),
-        pytest.param(f'"cost{".T" * 5000}"', id="transposes"),
+        pytest.param(f'"pi{".T" * 5000}"', id="transposes"),
         pytest.param(f'"1{" " * 3_000_000}"', id="long"),
         pytest.param("[" * 100_000 + "]" * 100_000, id="lists"),
         pytest.param("[" * 50 + "]" * 50, id="fewer-lists"),
@@ -137,8 +137,8 @@ def test_data():
     ],
 )
 @pytest.mark.parametrize("text", [CLEAN, AS_JSON], ids=["toml", "json"])
-def test_oversized_input_names_a_limit(text, value):
-    with pytest.raises(InputError, match="limit"):
+def test_oversized_input_names_the_key_and_a_limit(text, value):
+    with pytest.raises(InputError, match=r"[ .]n\b.*limit"):
         load(text.replace("n = 2", f"n = {value}").replace('"n": 2', f'"n": {value}'))
 
 

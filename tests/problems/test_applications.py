@@ -67,6 +67,8 @@ def test_the_data_come_from_their_script(name):
 
 @pytest.mark.parametrize(("name", "size"), CASES)
 def test_auto_finds_the_independent_answer(name, size):
-    result, answer = solve(load(name, size)), getattr(answers, name)(**size)
+    # These three find their point at once, and spend the rest of their time on the bound.
+    limit = 3 if name in ("logistic", "portfolio", "ridge") else None
+    result, answer = solve(load(name, size), time_limit=limit), getattr(answers, name)(**size)
     assert result.status in ("optimal", "feasible"), result.message
     assert result.upper_objective == pytest.approx(answer.upper, rel=1e-4, abs=1e-4)
