@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..model import algebra
 from ..model.algebra import ShapeError, describe, elementwise
-from ..model.graph import Array, Node, Shape, constant
+from ..model.graph import NORM_FLOOR, Array, Node, Shape, constant
 from . import operators
 from .functions import ELEMENTWISE, FUNCTIONS, numbers
 from .indexing import Batch, Uneven, run_lengths, segment_sums, select, spread, stacked, whole_rows
@@ -33,7 +33,6 @@ LONGEST_CHAIN = 32
 # Up to this many norms of variables stay norms, which the analysis of convexity knows. More become
 # one vector of square roots, with a floor under each that keeps its derivative at 0 finite.
 MOST_NORMS = 5000
-NORM_FLOOR = 1e-100
 _SUMMED: dict[str, Callable[[Node], Node]] = {
     "sum": lambda node: node,
     "sumsqr": lambda node: elementwise("pow", node, constant(2)),

@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 LEADER, FOLLOWER = 1, 2
 BOTH = LEADER | FOLLOWER
+# Under the root of `norm_2`: it keeps the derivatives at 0 finite, and changes no other value.
+NORM_FLOOR = 1e-100
 
 UNARY: dict[str, Callable[[Array], Array]] = {
     "exp": np.exp,

@@ -17,8 +17,6 @@ Symbolic = Any  # casadi.SX or casadi.MX
 # more scalar operations than this, and the graph's nodes are long enough to pay their overhead.
 SX_OPERATIONS = 4000
 MX_NODE_LENGTH = 20
-# Under the root of `norm_2`: it keeps the derivatives at 0 finite, and changes no other value.
-NORM_FLOOR = 1e-100
 
 _BINARY = {"mul": ca.times, "div": ca.rdivide}
 
@@ -70,7 +68,7 @@ def _convert(node: Node, args: list[Symbolic]) -> Symbolic:
     if op == "pow":
         return args[0] ** args[1]
     if op == "norm_2":
-        return ca.sqrt(ca.sumsqr(args[0]) + NORM_FLOOR)
+        return ca.sqrt(ca.sumsqr(args[0]) + graph.NORM_FLOOR)
     if op == "max":
         return ca.mmax(args[0])
     if op == "logsumexp":
