@@ -25,6 +25,8 @@ FIRST_MULTIPLIER = 100.0
 LARGEST_RHO = 1e12
 # The safeguarded variant's η̂, the floor on η̂/ρ, and its ε₁ as a multiple of ε.
 INNER_TOLERANCE, TIGHTEST_INNER_TOLERANCE, STEP_TOLERANCE = 1e-1, 1e-9, 10.0
+# The safeguarded variant does not stop before ρ has reached this over ε.
+LOOSE = 10.0
 # Starts are chosen from this many x for each that is wanted, and lie this share of a range apart.
 SAMPLES, APART = 16, 0.15
 # The range that an unbounded variable is taken to have at least, in its natural units.
@@ -81,6 +83,8 @@ class Loop:
         """Step 4. The printed (3.10) implies it, since a stationary point takes no step."""
         if self.printed:
             return bool(np.linalg.norm(z - self.z) <= PRINTED_STEP_TOLERANCE)
+        if self.lagrangian.rho < min(LOOSE / self.options.tolerance, LARGEST_RHO):
+            return False  # Step 1's tolerance is still loose enough to explain a short step.
         step = largest(np.abs(z - self.z) / _ranges(self.program.box, z))
         return step <= STEP_TOLERANCE * self.options.tolerance
 
