@@ -84,6 +84,8 @@ class _Session:
         self.in_order: list[Consumer] = []
         self.bad_inputs = 0
         self.last_error = ""
+        self.pool: Pool
+        self.sink: Sink
 
     def prepare(self, stack: ExitStack) -> None:
         """Refuse what can be refused before any work starts or any file is overwritten."""
@@ -141,7 +143,8 @@ class _Session:
         from ..report.screen import Screen
         from ..report.studies import CompareView, SweepView
 
-        view = {"sweep": SweepView, "compare": CompareView}.get(self.command, AnswerView)
+        views: dict[str, Callable[..., Consumer]] = {"sweep": SweepView, "compare": CompareView}
+        view = views.get(self.command, AnswerView)
         self.in_order.insert(0, view(self.plan, Screen(self.sink)))
 
     def _add_summaries(self) -> None:
