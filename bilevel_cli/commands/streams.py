@@ -27,6 +27,7 @@ def forget_stdout() -> None:
 @contextmanager
 def guarded_stdout() -> Iterator[None]:
     """Move `sys.stdout` to a descriptor of its own, and discard what native code prints."""
+    _open_closed_streams()
     if not _is_real_stdout():
         yield
         return
@@ -44,6 +45,13 @@ def guarded_stdout() -> Iterator[None]:
         os.dup2(own.fileno(), STDOUT)
         with suppress(OSError):  # Only a write that has already failed can fail here.
             own.close()
+
+
+def _open_closed_streams() -> None:
+    """Put the null device where a job was started with a standard stream closed."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
 
 
 def _flush_native() -> None:

@@ -23,6 +23,8 @@ REPLY_POINTS = 121
 REPLY_SECONDS = 20.0
 # A bound this many times 1 + |value| from the answer is too far away to draw.
 FAR = 25.0
+# A point beyond this is left out.
+DIVERGED = 1e15
 # A reply that moves by more than this share of the picture's height in one step has jumped.
 JUMP = 0.1
 _MARKERS = "osD^v<>Pph"
@@ -32,7 +34,7 @@ def draw_landscape(axes: Axes, problem: Problem, results: Sequence[Result]) -> N
     points = {
         position: np.concatenate(problem.flattened(each.point))
         for position, each in enumerate(results)
-        if each.point and np.isfinite(np.array(list(each.point.values()), dtype=float)).all()
+        if each.point and (np.abs(np.array(list(each.point.values()), float)) < DIVERGED).all()
     }
     checked = [point for position, point in points.items() if results[position].solved]
     start = np.r_[problem.upper.start, problem.lower.start]

@@ -117,6 +117,12 @@ def test_a_closed_pipe_ends_quietly(shell):
     assert (process.stderr.read(), process.wait()) == ("", 141)
 
 
+def test_a_job_may_have_no_standard_streams(shell):
+    line = f"solve {shell.model()} -m kkt -o out.json"
+    assert shell.start(line, preexec_fn=lambda: os.closerange(0, 3)).wait() == 0
+    assert json.loads(Path("out.json").read_text())["status"] == "feasible"
+
+
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 @pytest.mark.parametrize("option", ["", "-f csv -o /dev/full"])
 def test_a_full_disk_is_a_clear_error(shell, option):

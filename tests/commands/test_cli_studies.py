@@ -130,6 +130,7 @@ def test_a_method_that_cannot_be_imported_fails_alone(shell, monkeypatch):
     [
         ("solve a.toml -m semismooth-newton", ["Convergence", "s reply", "$a_{"]),
         ("verify a.toml --at x=2 --at y=2", ["the point: feasible"]),
+        ("verify a.toml --at x=1e308 --at y=1e308", ["contours of F"]),
         ("sweep a.toml -m kkt -p c=1:3:3", ["s gap", "best checked"]),
         ("sweep a.toml -m levenberg-marquardt --penalty 1,growing", ["growing"]),
         ("compare a.toml b.toml -m kkt,gauss-newton", ["Performance profile", "Accuracy"]),
