@@ -12,7 +12,7 @@ from ..model.problem import Level, Problem
 from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible
 from .leaning import NOTICEABLE, leans_on_pole, repaired_objective
-from .reply import FEASIBILITY_TOL, PRECISION, ROUNDING, Reply, allowed_gap, best_reply
+from .reply import FEASIBILITY_TOL, ROUNDING, Reply, allowed_gap, best_reply
 from .verdict import Check
 
 # How many points' checks a problem remembers, so that no search pays twice for its answer.
@@ -138,17 +138,17 @@ def _with_caution(
 ) -> Check:
     if not check.passed:
         return check
-    violated = max(check.upper_violation or 0, check.lower_violation or 0) > ROUNDING
-    repaired = repaired_objective(problem, x, y) if violated else F
-    moved = not abs(repaired - F) <= NOTICEABLE * (1 + abs(F))
-    if leans_on_pole(problem, x, y, tolerance):
+    missed = max(check.upper_violation or 0, check.lower_violation or 0)
+    if leans_on_pole(problem, problem.upper.objective, x, y, tolerance):
         detail = "The point leans on a pole of the leader's objective"
-        if moved:
-            detail += ", and owes its value to a violation within the tolerance."
+        # There even a rounding error can put a point on the wrong side.
+        if missed or leans_on_pole(problem, problem.lower.objective, x, y, tolerance):
+            detail += ", where the tolerance decides its value."
             return replace(check, verdict="unknown", caution="pole", detail=detail)
-        detail += ", so its value means little."
+        detail += ", which may improve without limit there."
         return replace(check, caution="pole", detail=f"{check.detail} {detail}")
-    if moved and math.isfinite(repaired):
+    repaired = repaired_objective(problem, x, y) if missed > ROUNDING else F
+    if math.isfinite(repaired) and abs(repaired - F) > NOTICEABLE * (1 + abs(F)):
         detail = (
             "The point leans on the tolerance: with no violation at all, the leader's objective "
             f"is about {problem.upper.sense * repaired:.6g}."

@@ -18,11 +18,11 @@ NOTICEABLE = 1e-4
 REPAIRED_UP_TO = 200
 
 
-def leans_on_pole(problem: Problem, x: Array, y: Array, tolerance: float) -> bool:
-    """Whether F moves noticeably when a divisor, or a logarithm's argument, that is within the
-    tolerance of zero is moved by the tolerance."""
-    order = graph.ordered([problem.upper.objective])
-    if all(_pole_argument(node) is None for node in order):
+def leans_on_pole(problem: Problem, objective: Node, x: Array, y: Array, tolerance: float) -> bool:
+    """Whether an objective moves noticeably when a divisor, or a logarithm's argument, that is
+    within the tolerance of zero is moved by the tolerance."""
+    order = graph.ordered([objective])
+    if all(graph.pole_argument(node) is None for node in order):
         return False
     scaled = scaling(problem)
     step = tolerance * scaled.unit * np.random.default_rng(0).uniform(1, 2, len(scaled.unit))
@@ -32,7 +32,7 @@ def leans_on_pole(problem: Problem, x: Array, y: Array, tolerance: float) -> boo
     def visit(node: Node, args: list[Array]) -> Array:
         if node.op == "variable":
             return here[node]
-        if (index := _pole_argument(node)) is not None:
+        if (index := graph.pole_argument(node)) is not None:
             value = here[node.args[index]]
             moved = np.abs(beside[node.args[index]] - value)
             args[index] = np.where(np.abs(value) <= moved, np.abs(value) + moved, args[index])
@@ -40,13 +40,6 @@ def leans_on_pole(problem: Problem, x: Array, y: Array, tolerance: float) -> boo
 
     F, away = here[order[-1]][0], graph.fold(order, visit)[order[-1]][0]
     return bool(abs(away - F) > NOTICEABLE * (1 + abs(F)))
-
-
-def _pole_argument(node: Node) -> int | None:
-    if node.op == "div" and node.args[1].depends:
-        return 1
-    negative = node.op == "pow" and not node.args[1].depends and (node.args[1].values < 0).any()
-    return 0 if negative or node.op == "log" else None
 
 
 def repaired_objective(problem: Problem, x: Array, y: Array) -> float:

@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..model.lifting import without_kinks
 from ..model.graph import Array
 from ..model.intervals import Interval
+from ..model.lifting import without_kinks
 from ..model.problem import Problem
 from ..model.scaling import Scaling, near, scaling, typical
 from ..model.structure import structure
@@ -34,6 +34,8 @@ SCIP_SECONDS = 20.0
 SCIP_OPERATIONS = 50_000
 # A best reply this many units away has run off: the follower gains without limit.
 RUNAWAY = 1e8
+# A share of f's variation: a hundred times what the tolerance buys at y^2 <= 0.
+FRAGILE_GAIN = 0.1
 LEEWAY = 1e-9
 CHEAP_UP_TO = 50
 # SCIP widens each constraint a little as it propagates bounds, and y^2 <= 1e-9 is far from y = 0.
@@ -156,7 +158,7 @@ class _Solver:
         return self._state()
 
     def fragile(self) -> bool:
-        """Whether a violation of the tolerance buys more than its root, as in x y <= 0 at a tiny
+        """Whether a violation of the tolerance buys a leap, as in x y <= 0 at a tiny
         x. Only a constraint whose slope in y depends on the point can do so."""
         facts, lower = structure(self.twin), self.twin.lower
         rows = (lower.inequalities, lower.equalities)
@@ -166,7 +168,7 @@ class _Solver:
         found = self.follower.solve(self.x, self.best.y, self.scale, self.clock, leeway)
         (values,) = self.follower.measure(self.x, found.point)
         gain = (self.best.value - values[0]) / self.scale
-        return bool(values[2:].max() < 2 * FEASIBILITY_TOL and gain > 20 * FEASIBILITY_TOL**0.5)
+        return bool(values[2:].max() < 2 * FEASIBILITY_TOL and gain > FRAGILE_GAIN)
 
     def _excluded(self) -> bool:
         """Whether bounds that cross, or a constraint on x alone, leave no reply."""

@@ -10,8 +10,8 @@ from ..model.structure import structure
 from ..model.symbolic import scalar_operations
 from .base import Outcome, Request
 from .options import option
-from .search.boxes import follow_runaway, has_free_variables
-from .search.discretisation import Effort
+from .search.boxes import follow_runaway, has_free_variables, looks_unbounded
+from .search.discretisation import Discretisation, Effort
 from .search.driver import discretisation, prove, run_search
 from .search.exploration import from_start, multistart, nested_descent, nested_sampling
 from .search.state import Search
@@ -23,7 +23,6 @@ ROUNDS = 60
 # The last resort for one attempt, should SCIP's nodes be unusually slow.
 SECONDS = 8.0
 # A continuous model past either size gets no attempt at a bound, and fewer starts.
-SMALL_VARIABLES = 150
 SMALL_OPERATIONS = 6000
 LARGE_VARIABLES = 500
 
@@ -38,7 +37,7 @@ def solve(problem: Problem, request: Request) -> Outcome:
     return run_search(problem, request, _plan)
 
 
-def _plan(search: Search) -> None:
+def _plan(search: Search) -> Discretisation | None:
     options: Options = search.request.options
     problem = search.problem
 
@@ -48,15 +47,16 @@ def _plan(search: Search) -> None:
         return Effort(share * work, rounds, search.clock.within(share * SECONDS))
 
     from_start(search)
-    small = search.size <= SMALL_VARIABLES and scalar_operations(problem.nodes) <= SMALL_OPERATIONS
+    small = search.size <= LARGE_VARIABLES and scalar_operations(problem.nodes) <= SMALL_OPERATIONS
     rounds = discretisation(search) if options.effort and (small or problem.has_integers) else None
     if rounds is None:
+        has_choices = any(node.op == "if_else" for node in problem.nodes)
         search.notes.setdefault("bound", "No global bound was tried; --method global tries one.")
-        _explore(search, options.starts, smooth=True)
-        if search.ran_off and has_free_variables(search):
+        _explore(search, options.starts, smooth=not has_choices)
+        if looks_unbounded(search):
             follow_runaway(search, None, effort(0))
         search.stop = "converged" if search.incumbent.best else "stalled"
-        return
+        return None
     if search.incumbent.best is None:
         multistart(search, 2)
     rounds.run(effort(0.5, 2 * FIRST_WORK))
@@ -64,7 +64,9 @@ def _plan(search: Search) -> None:
         multistart(search, 3)  # SCIP's bound is least safe here, so look for a point below it.
     if not search.done:
         _explore(search, options.starts, smooth=rounds.last.end != "inexpressible")
+    if not search.done or looks_unbounded(search):
         prove(search, rounds, effort)
+    return rounds
 
 
 def _explore(search: Search, starts: int, smooth: bool) -> None:

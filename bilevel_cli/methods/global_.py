@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from ..model.problem import Problem
 from .base import Outcome, Request
 from .options import option
-from .search.discretisation import Effort
+from .search.discretisation import Discretisation, Effort
 from .search.driver import discretisation, prove, run_search
 from .search.exploration import from_start, multistart
 from .search.state import Search
@@ -29,7 +29,7 @@ def solve(problem: Problem, request: Request) -> Outcome:
     return run_search(problem, request, _plan)
 
 
-def _plan(search: Search) -> None:
+def _plan(search: Search) -> Discretisation | None:
     options: Options = search.request.options
     clock = search.clock
 
@@ -42,3 +42,4 @@ def _plan(search: Search) -> None:
         prove(search, rounds, effort)
         if search.stop == "time-limit" and not search.done and not search.ran_off:
             rounds.run(effort(1.0))
+    return rounds

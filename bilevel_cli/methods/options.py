@@ -49,7 +49,8 @@ def read_options(options: type, given: Mapping[str, Any], method: str) -> Any:
 
 
 def _convert(field: dataclasses.Field[Any], text: str) -> Any:
-    kind, limits = type(field.default), field.metadata
+    kind: Any = type(field.default)
+    limits = field.metadata
     if kind is bool:
         if text not in _TRUTH:
             raise ValueError("true or false")

@@ -118,7 +118,8 @@ class _Rule:
         return rule(*self.args) if rule else []
 
     def _add(self, *terms: Flags) -> list[Array]:
-        convex = concave = log_convex = root_convex = np.ones(self.node.size, dtype=bool)
+        every: Any = np.ones(self.node.size, dtype=bool)
+        convex = concave = log_convex = root_convex = every
         for sign, term in zip(self.node.data, terms, strict=True):
             convex = convex & (term.convex if sign > 0 else term.concave)
             concave = concave & (term.concave if sign > 0 else term.convex)
@@ -127,7 +128,7 @@ class _Rule:
         return [convex, concave, log_convex, np.zeros_like(convex), root_convex]
 
     def _sum(self, a: Flags) -> list[Array]:
-        flags = [each.reshape(self.node.size, -1).all(axis=1) for each in a]
+        flags = [np.asarray(each.reshape(self.node.size, -1).all(axis=1)) for each in a]
         flags[3] = np.zeros_like(flags[3])
         return flags
 
@@ -158,9 +159,8 @@ class _Rule:
         if graph.same(left, right):
             square = self._bowl(a)
             flags[0], flags[4] = flags[0] | square, flags[4] | square
-        for base, other, each in ((left, right, a), (right, left, b)):
-            if other.op == "log" and graph.same(base, other.args[0]):  # u log u
-                flags[0] = flags[0] | (each.convex & each.concave)
+        if graph.is_entropy(self.node):
+            flags[0] = flags[0] | (a.convex & a.concave) | (b.convex & b.concave)
         return flags
 
     def _div(self, a: Flags, b: Flags) -> list[Array]:
@@ -194,7 +194,13 @@ class _Rule:
         exponential = self.fixed[0] & (affine | growing | shrinking)
         fixed = self.fixed[1]
         convex = (convex | ((p.low >= 0.5) & a.root_convex)) & fixed
-        return [convex | exponential, concave & fixed, exponential, np.False_, bowl & fixed]  # type: ignore[list-item]
+        return [
+            convex | exponential,
+            concave & fixed,
+            exponential,
+            np.zeros_like(bowl),
+            bowl & fixed,
+        ]
 
     def _exp(self, a: Flags) -> list[Array]:
         return [a.convex, np.zeros_like(a.convex), a.convex, a.concave]
@@ -223,10 +229,10 @@ class _Rule:
         return [np.zeros_like(a.convex), a.concave & b.concave]
 
     def _norm_2(self, a: Flags) -> list[Array]:
-        return [self._bowl(a).all(keepdims=True)]
+        return [np.atleast_1d(self._bowl(a).all())]
 
     def _max(self, a: Flags) -> list[Array]:
-        return [a.convex.all(keepdims=True)]
+        return [np.atleast_1d(a.convex.all())]
 
     _logsumexp = _max
 

@@ -88,7 +88,7 @@ class Node:
         self.size = shape[0] * shape[1]
         for arg in args:
             depends |= arg.depends
-        self.depends = depends
+        self.depends: int = depends
 
     @property
     def is_sparse(self) -> bool:
@@ -205,6 +205,30 @@ def evaluate(order: Iterable[Node], x: Array, y: Array) -> dict[Node, Array]:
     return fold(
         order,
         lambda node, args: part_of(node, x, y) if node.op == "variable" else apply(node, args),
+    )
+
+
+def domain_argument(node: Node) -> int | None:
+    """Which argument decides whether a function is defined, if any does."""
+    if node.op == "pow" and not node.args[1].depends:
+        power = node.args[1].values
+        return None if ((power >= 0) & (power == np.round(power))).all() else 0
+    return {"div": 1, "log": 0, "sqrt": 0, "pow": 0, "asin": 0, "acos": 0, "tan": 0}.get(node.op)
+
+
+def pole_argument(node: Node) -> int | None:
+    """Which argument of a quotient, logarithm or negative power makes it infinite at zero."""
+    if node.op == "div" and node.args[1].depends:
+        return 1
+    negative = node.op == "pow" and not node.args[1].depends and (node.args[1].values < 0).any()
+    return 0 if negative or node.op == "log" else None
+
+
+def is_entropy(node: Node) -> bool:
+    """Whether a node is u log u."""
+    return node.op == "mul" and any(
+        other.op == "log" and same(base, other.args[0])
+        for base, other in (node.args, node.args[::-1])
     )
 
 

@@ -65,7 +65,8 @@ def _enclose(node: Node, args: list[Interval]) -> tuple[Any, Any]:
         low = _least(positive, a.low) + _least(negative, -a.high)
         return low, -_least(positive, -a.high) - _least(negative, a.low)
     if op == "mul":
-        return _product(a, args[1])
+        low, high = _product(a, args[1])
+        return np.maximum(low, -1 / np.e) if graph.is_entropy(node) else low, high
     if op == "div":
         return _product(a, _reciprocal(args[1]))
     if op == "pow":

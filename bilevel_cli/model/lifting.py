@@ -22,8 +22,8 @@ class Extras:
     starts: list[Node] = field(default_factory=list)
 
     def add(self, start: Node, low: float = -np.inf) -> Node:
-        ends = (np.full(start.size, end) for end in (low, np.inf, max(low, 1.0)))
-        self.variables.append(Variable("", self.offset, *ends))
+        least, most, first = (np.full(start.size, end) for end in (low, np.inf, max(low, 1.0)))
+        self.variables.append(Variable("", self.offset, least, most, first))
         self.starts.append(start)
         self.offset += start.size
         return graph.variable(FOLLOWER, self.offset - start.size, start.size)
@@ -55,7 +55,8 @@ def without_kinks(problem: Problem) -> Problem:
     show the old one convex. Its variables begin with y.
     """
     lower = problem.lower
-    extras, rows = Extras(lower.size), []
+    extras = Extras(lower.size)
+    rows: list[Constraint] = []
 
     def lift(node: Node, args: list[Node]) -> Node:
         if node.op not in KINKS or not node.depends & FOLLOWER:

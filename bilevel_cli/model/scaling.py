@@ -7,7 +7,7 @@ are one equality. Answers are always judged on the user's own problem.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def _scaled(problem: Problem, units: tuple[Array, Array] | None = None) -> Scali
         factors.append(float(variation[level.objective][0]))
         objective = _times(nodes[level.objective], np.array([1 / factors[-1]]))
         levels.append(Level(_variables(level, box, start), objective, 1, "", constraints))
-    return Scaling(problem, Problem("", *levels), origin, unit, *factors)
+    return Scaling(problem, Problem("", levels[0], levels[1]), origin, unit, *factors)
 
 
 def _times(node: Node, factors: Array) -> Node:
@@ -107,7 +107,7 @@ def _variables(level: Level, box: Interval, start: Array) -> tuple[Variable, ...
     high = np.where(level.integer, np.floor(box.high + 1e-9), box.high)
     start = np.clip(start, low, high)
     return tuple(
-        Variable(each.name, each.offset, *(v[each.span] for v in (low, high, start)), each.integer)
+        replace(each, min=low[each.span], max=high[each.span], start=start[each.span])
         for each in level.variables
     )
 

@@ -103,7 +103,8 @@ class Structure:
         ends = -values[rows] / slopes + 0.0
         np.fmax.at(low, columns[slopes < 0], ends[slopes < 0])
         np.fmin.at(high, columns[slopes > 0], ends[slopes > 0])
-        high = np.where((low > high) & (low - high <= 1e-13 * np.abs(low)), low, high)
+        crossed = (low > high) & (low - high <= 1e-13 * np.abs(low))  # Only by rounding.
+        high[crossed] = low[crossed]
         return Interval(low, high), index[rows[np.isfinite(ends) & (index[rows] >= 0)]]
 
     def _part(self, box: Interval, level: int) -> Interval:

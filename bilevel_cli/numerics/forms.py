@@ -7,7 +7,7 @@ was written. SCIP is given this form, and a problem's natural units are read fro
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from typing import Any
 
 import casadi as ca
@@ -58,6 +58,18 @@ class Form:
     def key(self) -> Hashable:
         terms = sorted((atom.index, f"{each:.14g}") for atom, each in self.terms.items())
         return (f"{self.constant + 0.0:.14g}", *terms)
+
+
+def atoms_under(form: Form, known: Container[Atom] = ()) -> list[Atom]:
+    """The atoms that a form is made of, innermost first, but for those that are `known`."""
+    found: set[Atom] = set()
+    forms = [form]
+    while forms:
+        for atom in forms.pop().terms:
+            if atom not in known and atom not in found:
+                found.add(atom)
+                forms.extend(atom.args)
+    return sorted(found, key=lambda atom: atom.index)
 
 
 def _sum(a: float, b: float) -> float:

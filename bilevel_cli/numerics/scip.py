@@ -88,7 +88,7 @@ class GlobalSolution:
 
 
 def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> GlobalSolution:
-    from .scip_model import Inexpressible
+    from .scip_model import LARGEST_NUMBER, Inexpressible
 
     if (program.low > program.high).any():
         return GlobalSolution("infeasible", math.inf)
@@ -112,7 +112,7 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
     bound = model.getDualbound() if end not in ("unbounded", "failed") else -math.inf
     if end == "infeasible":
         bound = math.inf
-    elif abs(bound) >= model.infinity():
+    elif abs(bound) >= LARGEST_NUMBER:
         bound = -math.inf
     found = [
         np.array([model.getSolVal(solution, variable) for variable in built.variables])

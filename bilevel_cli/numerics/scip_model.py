@@ -12,7 +12,7 @@ import numpy as np
 import pyscipopt as scip
 from pyscipopt.scip import buildGenExprObj as as_tree
 
-from .forms import Algebra, Atom, Form
+from .forms import Algebra, Atom, Form, atoms_under
 
 # SCIP is handed trees, not graphs. A part with more nodes than this becomes a variable.
 TREE_NODES = 200
@@ -74,14 +74,7 @@ class ScipModel:
 
     def _translate(self, form: Form) -> None:
         """Translate the atoms under a form that are new, innermost first."""
-        new: set[Atom] = set()
-        forms = [form]
-        while forms:
-            for atom in forms.pop().terms:
-                if atom not in self._atoms and atom not in new:
-                    new.add(atom)
-                    forms.extend(atom.args)
-        for atom in sorted(new, key=lambda each: each.index):
+        for atom in atoms_under(form, self._atoms):
             tree = self._tree(atom)
             nodes = 1 + sum(self._atoms[each][1] for arg in atom.args for each in arg.terms)
             if nodes > TREE_NODES:
@@ -152,12 +145,34 @@ class ScipModel:
         return chosen
 
     def minimise(self, form: Form) -> None:
-        objective = self.expression(form)
-        if not form.is_affine:
-            value = self.model.addVar(lb=None)
-            self.model.addCons(objective - value <= 0)
-            objective = value
-        self.model.setObjective(objective)
+        """Terms that share no variable are bounded apart, so that SCIP can split a model that
+        falls into independent blocks."""
+        linear = {atom: each for atom, each in form.terms.items() if atom.op == "variable"}
+        terms = [self.expression(Form(form.constant, linear))]
+        for group in _unconnected([atom for atom in form.terms if atom not in linear]):
+            terms.append(self.model.addVar(lb=None))
+            part = self.expression(Form(0.0, {atom: form.terms[atom] for atom in group}))
+            self.model.addCons(part - terms[-1] <= 0)
+        self.model.setObjective(scip.quicksum(terms))
+
+
+def _unconnected(atoms: Sequence[Atom]) -> list[list[Atom]]:
+    """The atoms in groups, of which no two have a variable in common."""
+    parent: dict[Atom, Atom] = {}
+
+    def root(atom: Atom) -> Atom:
+        while parent.setdefault(atom, atom) is not atom:
+            parent[atom] = parent[parent[atom]]
+            atom = parent[atom]
+        return atom
+
+    for atom in atoms_under(Form(0.0, dict.fromkeys(atoms, 1.0))):
+        for part in (each for arg in atom.args for each in arg.terms):
+            parent[root(part)] = root(atom)
+    groups: dict[Atom, list[Atom]] = {}
+    for atom in atoms:
+        groups.setdefault(root(atom), []).append(atom)
+    return list(groups.values())
 
 
 def _end(bound: float) -> float | None:
@@ -173,11 +188,7 @@ def _is_logical(form: Form) -> bool:
 
 def _is_total(form: Form) -> bool:
     """Whether a form is defined everywhere. SCIP would enforce a branch's domain on all."""
-    forms, seen = [form], set()
-    while forms:
-        for atom in forms.pop().terms.keys() - seen:
-            if atom.op in ("log", "log1p", "tan") or any(p < 0 or p % 1 for p in atom.powers):
-                return False
-            seen.add(atom)
-            forms.extend(atom.args)
-    return True
+    return not any(
+        atom.op in ("log", "log1p", "tan") or any(p < 0 or p % 1 for p in atom.powers)
+        for atom in atoms_under(form)
+    )

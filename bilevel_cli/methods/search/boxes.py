@@ -7,6 +7,7 @@ import numpy as np
 
 from .discretisation import Discretisation, Effort
 from .exploration import LOCAL
+from .incumbent import Incumbent
 from .relaxation import Bounds
 from .state import Search
 
@@ -58,24 +59,37 @@ def within_box(search: Search, rounds: Discretisation, effort: Effort) -> None:
         )
 
 
+def looks_unbounded(search: Search) -> bool:
+    return has_free_variables(search) and (search.ran_off or _on_edge(search, GROWING_RADII[1]))
+
+
 def follow_runaway(search: Search, rounds: Discretisation | None, effort: Effort) -> bool:
     """Solve in ever larger boxes. True, with a note, if F keeps falling on their edges."""
+    before, bound = search.incumbent, search.bound
+    search.incumbent, search.bound = Incumbent(search.problem, search.request), -np.inf
     values = []
-    for radius in GROWING_RADII:
-        box, best = _box(search, radius), search.incumbent.best or search.request
-        search.descend(*search.scaled.to_twin(best.x, best.y), 1e-2, LOCAL, box)
-        if rounds and not _on_edge(search, radius):
-            rounds.run(effort, box)
-        if not _on_edge(search, radius):
-            break
-        values.append(search.incumbent.F)
+    try:
+        for radius in GROWING_RADII:
+            box, best = _box(search, radius), search.incumbent.best or before.best or search.request
+            search.descend(*search.scaled.to_twin(best.x, best.y), 1e-2, LOCAL, box)
+            if rounds and not _on_edge(search, radius):
+                rounds.run(effort, box)
+            if not _on_edge(search, radius):
+                break
+            values.append(search.incumbent.F)
+    finally:
+        search.incumbent = min(before, search.incumbent, key=lambda each: each.F)
+        search.bound = bound
     if len(values) < 2 or not values[-1] < values[-2]:
         return False
     falls = -np.diff(values)
+    endless = falls[-1] > falls[0] / 2
+    if endless:
+        search.bound = -np.inf
     verb = "falls" if search.problem.upper.sense > 0 else "rises"
     trend = (
         f"appears unbounded: it {verb} without limit"
-        if falls[-1] > falls[0] / 2
+        if endless
         else f"has no optimum in sight: it {verb} ever more slowly"
     )
     shown = ", ".join(f"{search.problem.upper.sense * each:.6g}" for each in values)

@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from ...model.curvature import degrees
-from ...model.graph import FOLLOWER, LEADER, Array, Node
+from ...model.graph import FOLLOWER, LEADER, Array, Node, domain_argument
 from ...model.intervals import Interval, intervals
 from ...model.lifting import reaches_edge
 from ...model.model import rows_of
@@ -86,11 +86,14 @@ class Cutter:
         slopes = [ca.jacobian(rows, model.x), ca.jacobian(rows, model.y)]
         self._linearised = Buffered([model.x, model.y], [rows, *slopes])
 
-    def cut(self, x: Array, reply: Array, gap: float, clock: Clock) -> Cut:
-        """A cut against the points near x whose f is `gap` above that of `reply`."""
+    def cut(self, x: Array, y: Array, reply: Array, gap: float, clock: Clock) -> Cut:
+        """A cut against (x, y), which `reply` beats by `gap`. What it gains beyond that, it
+        owes to its own violation, and the cut must not ask that of a feasible y."""
+        here, there = (float(self._functions(x, each)[0]) for each in (y, reply))
+        charge = max(0.0, here - gap - there)
         values = self._linearised(x, reply)[0]
         by_x, by_y = (np.nan_to_num(self._linearised.dense(k), posinf=0, neginf=0) for k in (1, 2))
-        active = self.in_y & (values > -ACTIVE)
+        active: Array = self.in_y & (values > -ACTIVE)
         slope = self._following(x, active, by_x, by_y)
         if slope.any() and not self._defined(x, reply, slope):
             slope = np.zeros_like(slope)
@@ -111,7 +114,9 @@ class Cutter:
             for row in np.flatnonzero(varying)
         ]
         sound = self._defined(x, reply, slope)
-        return Cut(self.problem, model.f - f, rows_of(rows, varying), np.array(margins), sound)
+        return Cut(
+            self.problem, model.f - f - charge, rows_of(rows, varying), np.array(margins), sound
+        )
 
     def _following(self, x: Array, active: Array, by_x: Array, by_y: Array) -> Array:
         """dz/dx, such that independent active rows stay put: first those that x can violate."""
@@ -168,7 +173,7 @@ class Cutter:
         used = np.abs(slopes) > NEGLIGIBLE
         if not used.any() or not self.problem.upper.integer[used].all():
             return 0.0
-        size = np.abs(slopes[used]).min()
+        size = float(np.abs(slopes[used]).min())
         ratios = [Fraction(each / size).limit_denominator(1000) for each in slopes[used]]
         if np.abs(np.array(ratios, dtype=float) * size - slopes[used]).max() > NEGLIGIBLE:
             return 0.0
@@ -182,13 +187,12 @@ class Cutter:
         partial = [
             (node, index)
             for node in facts.follower_nodes
-            if (index := _partial_argument(node)) is not None
-            and node.args[index].depends & FOLLOWER
+            if (index := domain_argument(node)) is not None and node.args[index].depends & FOLLOWER
         ]
         if not partial:
             return True
         box = facts.leader_box
-        moves = np.where(slope != 0, slope * (np.array(box)[:, None, :] - x), 0)
+        moves: Array = np.where(slope != 0, slope * (np.array(box)[:, None, :] - x), 0)
         z = Interval(reply + moves.min(axis=0).sum(axis=1), reply + moves.max(axis=0).sum(axis=1))
         ranges = intervals(facts.follower_nodes, box, z)
         return all(_within_domain(node, ranges[node.args[index]]) for node, index in partial)
@@ -203,14 +207,6 @@ def _independent(rows: Array) -> list[int]:
             basis = np.vstack([basis, rest / length])
             kept.append(index)
     return kept
-
-
-def _partial_argument(node: Node) -> int | None:
-    """Which argument decides whether a function is defined, if any does."""
-    if node.op == "pow" and not node.args[1].depends:
-        power = node.args[1].values
-        return None if ((power >= 0) & (power == np.round(power))).all() else 0
-    return {"div": 1, "log": 0, "sqrt": 0, "pow": 0, "asin": 0, "acos": 0, "tan": 0}.get(node.op)
 
 
 def _within_domain(node: Node, argument: Interval) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ...model.graph import constant
@@ -38,11 +38,11 @@ def why_infeasible(problem: Problem, request: Request) -> str:
         search = Search(part, request)
         return Discretisation(search).run(Effort(500, 20, request.clock)) == math.inf
 
-    def needed(given: Sequence[Constraint], fails: object) -> str:
+    def needed(given: Sequence[Constraint], fails: Callable[[list[Constraint]], bool]) -> str:
         kept = list(given)
         for constraint in given if 1 < len(given) <= FILTERED_UP_TO else ():
             rest = [each for each in kept if each is not constraint]
-            if fails(rest):  # type: ignore[operator]
+            if fails(rest):
                 kept = rest
         names = ", ".join(f"'{each.name}'" for each in kept[:FILTERED_UP_TO])
         return f" ({names}{', ...' * (len(kept) > FILTERED_UP_TO)})" if kept else ""

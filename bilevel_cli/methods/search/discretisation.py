@@ -7,7 +7,7 @@ bound, and a reply that beats it becomes a cut for the next round.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from ...follower.reply import best_reply
 from ...model.graph import Array
 from ...model.structure import structure
 from ...numerics.clock import Clock
+from ...numerics.forms import Form
 from ...numerics.scip import GlobalSolution, Limits, solve_globally
-from .master import master
+from .master import Master
 from .relaxation import Bounds, relaxation
 from .state import ESCAPE, Search
 
@@ -44,7 +45,7 @@ class Effort:
 class Discretisation:
     def __init__(self, search: Search) -> None:
         self.search = search
-        self.master = master(search.twin, structure(search.problem).follower_convex)
+        self.master = Master(search.twin, structure(search.problem).follower_convex)
         self.system = self.master.conditions
         self.last = GlobalSolution("nodes")
 
@@ -98,15 +99,17 @@ class Discretisation:
         )
         program = self.master.program(search.cuts, search.boxed(self.system, box), escape)
         found = solve_globally(program, limits)
+        if found.end == "infeasible" and F == math.inf and not program.objective.is_affine:
+            # SCIP also says this of an objective that falls without limit, so ask without it.
+            found = solve_globally(replace(program, objective=Form()), limits)
+            found = found if found.end == "infeasible" else replace(found, bound=-math.inf)
         effort.work -= cost * (found.nodes + 10)
         effort.rounds -= 1
         if found.end == "time":
             search.stop = "time-limit"
         elif effort.spent and search.stop != "time-limit":
             search.stop = "iteration-limit"
-        return GlobalSolution(
-            found.end, found.bound * unit, found.points, found.nodes, found.reason
-        )
+        return replace(found, bound=found.bound * unit)
 
     def _follow(self, point: Array, box: Bounds | None, escape: float) -> bool:
         """Draw a checked point and cuts from a solution. True if the cuts now exclude it."""
@@ -143,8 +146,8 @@ class Discretisation:
         if reply.y is None or reply.state == "unbounded":
             return
         z = search.scaled.to_twin(user_x, reply.y)[1]
-        search.offer(x, z, ROUTE)
         gap = search.twin.values(x, y).f - reply.value / search.scaled.lower_unit
+        search.offer(x, search.settled_reply(x, z), ROUTE)
         if gap > 1e-9:
             search.add_cut(x, y, z, gap)
 

@@ -6,25 +6,38 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from ...model import graph
 from ...model.problem import Problem
 from ...model.scaling import in_own_units
 from ...model.symbolic import scalar_operations
 from ...numerics.interrupts import interruptible
 from ..base import OPTIMALITY_GAP, Outcome, Request, Stop, relative_gap
-from .boxes import follow_runaway, has_free_variables, within_box
+from .boxes import follow_runaway, has_free_variables, looks_unbounded, within_box
 from .diagnosis import why_infeasible
 from .discretisation import Discretisation, Effort
 from .exploration import multistart, nudge
+from .poles import pole_in_reach, poles_of
 from .state import Search
 
 # A model with more scalar operations than this is not handed to SCIP.
 SCIP_OPERATIONS = 200_000
 DOUBTING_STARTS = 8
+POLE = "The leader's objective has a pole that feasible points may approach, so no bound holds."
+
+
+# A plan runs a search, and returns the discretisation that it used, if any.
+Plan = Callable[[Search], Discretisation | None]
 
 
 def discretisation(search: Search) -> Discretisation | None:
     if scalar_operations(search.problem.nodes) > SCIP_OPERATIONS:
         search.notes["bound"] = "The model is too large for a global bound."
+        return None
+    choices = [node for node in search.problem.nodes if node.op == "if_else"]
+    branches = graph.ordered(branch for node in choices for branch in node.args[1:])
+    if any((k := graph.domain_argument(n)) is not None and n.args[k].depends for n in branches):
+        # SCIP would hold every point to the domain of a branch that is not taken.
+        search.notes["bound"] = "An if_else has a branch that is not defined everywhere: no bound."
         return None
     return Discretisation(search)
 
@@ -37,12 +50,12 @@ def prove(search: Search, rounds: Discretisation, effort: Callable[[float], Effo
     if rounds.last.end == "inexpressible":
         search.notes["bound"] = f"SCIP cannot express {rounds.last.reason}, so there is no bound."
         return
+    ended = rounds.last.end
+    search.ran_off |= ended == "unbounded" and not search.closed
+    if looks_unbounded(search) and follow_runaway(search, rounds, effort(0.2)):
+        return
     if search.done:
         return
-    ended = rounds.last.end
-    if free and (search.ran_off or ended == "unbounded"):
-        if follow_runaway(search, rounds, effort(0.2)):
-            return
     if ended == "solved":
         stalled_at = rounds.last.points[:1]
         rounds.run_restricted(effort(0.15))
@@ -55,16 +68,21 @@ def prove(search: Search, rounds: Discretisation, effort: Callable[[float], Effo
             rounds.run(effort(0.25))
 
 
-def run_search(problem: Problem, request: Request, plan: Callable[[Search], None]) -> Outcome:
+def run_search(problem: Problem, request: Request, plan: Plan) -> Outcome:
     """Follow a plan, and report its best checked point even after Ctrl-C."""
     search = Search(problem, request)
     try:
         with interruptible():
-            plan(search)
+            rounds = plan(search)
             if search.bound == math.inf and search.incumbent.best is None:
                 return _infeasible(search, plan)
             search.polish()
+            if rounds and pole_in_reach(rounds):
+                search.bound = -math.inf
+                search.notes["pole"] = POLE
     except KeyboardInterrupt:
+        if poles_of(problem):
+            search.bound = -math.inf
         return _outcome(search, "interrupted")
     if search.closed:
         return _outcome(search, "converged")
@@ -73,7 +91,7 @@ def run_search(problem: Problem, request: Request, plan: Callable[[Search], None
     return _outcome(search, search.stop)
 
 
-def _infeasible(search: Search, plan: Callable[[Search], None]) -> Outcome:
+def _infeasible(search: Search, plan: Plan) -> Outcome:
     """No checked point can vouch for this verdict, so it must survive a wide local search, and a
     second search in the user's own units."""
     problem, request, scaled = search.problem, search.request, search.scaled
@@ -84,7 +102,8 @@ def _infeasible(search: Search, plan: Callable[[Search], None]) -> Outcome:
         second = Search(in_own_units(problem), replace(request, clock=request.clock.within(20)))
         plan(second)
         if second.incumbent.best:
-            return _outcome(second, "converged" if second.closed else second.stop)
+            second.bound = -math.inf  # SCIP has just been wrong about this problem.
+            return _outcome(second, "stalled")
     why = why_infeasible(problem, request)
     message = f"Adaptive discretisation proves that there is no solution. {why}"
     return Outcome(None, None, "converged", message, search.steps, bound=math.inf)
@@ -97,6 +116,11 @@ def _outcome(search: Search, stop: Stop) -> Outcome:
     if best and bound is not None and relative_gap(best.F, bound) < -OPTIMALITY_GAP:
         bound = None
     notes = list(search.notes.values())
+    if search.incumbent.beside_pole < search.incumbent.F - search.gap:
+        bound = None
+        notes = [
+            "Points that lean on a pole of the leader's objective do better, perhaps without limit."
+        ]
     if best is None:
         sentences = ["No point passed the check, and none is proved impossible.", *notes]
     elif bound is not None and relative_gap(best.F, bound) <= OPTIMALITY_GAP:

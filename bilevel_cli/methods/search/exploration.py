@@ -73,6 +73,10 @@ def _nested(search: Search, x: Array, y: Array) -> tuple[tuple[float, float], Ar
     return (missed if missed > 1e-9 else 0.0, values.F), y
 
 
+def _offer(search: Search, x: Array, reply: Array) -> None:
+    search.offer(x, search.settled_reply(x, reply), NESTED)
+
+
 def nested_sampling(search: Search, samples: int, followed: int = 3) -> None:
     """Solve the follower at many x, and descend from the best. Those lie on the follower's
     global replies, where a local solve from anywhere else may find only a stationary one."""
@@ -85,7 +89,7 @@ def nested_sampling(search: Search, samples: int, followed: int = 3) -> None:
     for merit, y, x in sorted(found, key=lambda each: each[0])[:followed]:
         if merit[0] < math.inf and not search.clock.expired:
             search.descend(x, y, 1e-4, NESTED)
-            search.offer(x, y, NESTED)
+            _offer(search, x, y)
 
 
 def nudge(search: Search, x: Array, y: Array) -> None:
@@ -97,7 +101,7 @@ def nudge(search: Search, x: Array, y: Array) -> None:
         for move in (*moves, *-moves):
             trial = np.clip(x + step * move, upper.min, upper.max)
             if (trial != x).any() and not search.done:
-                search.offer(trial, _nested(search, trial, y)[1], NESTED)
+                _offer(search, trial, _nested(search, trial, y)[1])
     search.report(NESTED)
 
 
@@ -121,5 +125,5 @@ def nested_descent(search: Search, evaluations: int) -> None:
         moves, failures = np.roll(moves, 1, axis=0), failures + 1
         if failures == len(moves):
             step, failures = step / 4, 0
-    search.offer(x, y, NESTED)
+    _offer(search, x, y)
     search.report(NESTED)

@@ -52,6 +52,8 @@ class Incumbent:
         self.last: Entry | None = None
         # The least F of a point that seems exactly feasible, whether or not the check was sure.
         self.ceiling = math.inf
+        # The least F of a point that was feasible, but too near a pole to pass.
+        self.beside_pole = math.inf
 
     @property
     def best(self) -> Entry | None:
@@ -98,6 +100,8 @@ class Incumbent:
         beaten = values.f - reply.value > close + 1e-13 * max(abs(values.f), reply.scale)
         if check.verdict == "unknown" and reply.fragile and not beaten and not missed:
             self.ceiling = min(self.ceiling, values.F)
+        if check.caution == "pole" and not check.passed and not missed:
+            self.beside_pole = min(self.beside_pole, values.F)
         if check.passed:
             entry = Entry(x, y, values.F, route, check.verdict == "proved")
             if not beaten and check.caution != "tolerance":

@@ -26,10 +26,6 @@ CUT_WEIGHT = 100.0
 CURVATURE_UP_TO = 4
 
 
-def master(problem: Problem, convex: bool) -> Master:
-    return problem.derived("master", lambda: Master(problem, convex))
-
-
 class Master:
     def __init__(self, problem: Problem, convex: bool) -> None:
         self.problem, self.conditions = problem, necessary_conditions(problem)
@@ -40,7 +36,8 @@ class Master:
         tape = Tape([program.variables], [*outputs, *curvature])
         self.operations = len(tape)
         self.algebra = Algebra(len(program.low))
-        variables = self.algebra.variables
+        variables, size = self.algebra.variables, problem.upper.size
+        self.primal = variables[:size], variables[size : size + problem.lower.size]
         (objective,), rows, self.equalities, slacks, duality, *self.choices = tape.replay(
             self.algebra, variables
         )
@@ -84,11 +81,10 @@ class Master:
 
     def program(self, cuts: Sequence[Cut], bounds: Bounds, escape: float = 0.0) -> GlobalProgram:
         """With `escape`, a reply must be infeasible by that much, and the bound is not valid."""
-        x, y = self.conditions.split(self.algebra.variables)  # type: ignore[arg-type]
         choices = list(self.choices)
         for cut in cuts:
             if cut.sound or escape:
-                ((excess, *rows),) = cut.tape.replay(self.algebra, x, y)  # type: ignore[arg-type]
+                ((excess, *rows),) = cut.tape.replay(self.algebra, *self.primal)
                 shifts = np.maximum(escape - cut.margins, 0)
                 rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
                 choices.append([excess.times(CUT_WEIGHT), *rows])

@@ -87,7 +87,7 @@ class Relaxation:
         weight = self.conditions.problem.model.symbol("weight")
         objective = self.program.objective + weight * ca.sum1(ca.vertcat(0, self._products))
         program = replace(self.program, parameters=weight, objective=objective)
-        return Ipopt(program, max_iter=100, **_EXACT)
+        return Ipopt(program, None, max_iter=100, **_EXACT)
 
     @cached_property
     def _penalised(self) -> Ipopt:
@@ -163,9 +163,9 @@ class Relaxation:
         found = self._exact.solve(point, [0], clock, branch, (row_low, self._exact.row_high))
         return replace(found, point=self.snap(found.point, branch, active))
 
-    def settle(self, point: Array) -> Array:
+    def settle(self, point: Array, bounds: Bounds | None = None) -> Array:
         """The nearest point that meets the conditions exactly, with no regard to F."""
-        return self.snap(point, *self._branch(point, None))
+        return self.snap(point, *self._branch(point, bounds))
 
     @cached_property
     def _rows(self) -> Buffered:

@@ -77,8 +77,12 @@ class Search:
             self.bound = -math.inf
             self.notes["bound"] = "A checked point beat SCIP's bound, so that bound is void."
         if self.request.observe:
-            F, bound = (each * sense if math.isfinite(each) else None for each in (F, self.bound))  # type: ignore[assignment]
-            self.request.observe(Iteration(self.steps, upper_objective=F, bound=bound, note=note))
+            best, bound = (
+                each * sense if math.isfinite(each) else None for each in (F, self.bound)
+            )
+            self.request.observe(
+                Iteration(self.steps, upper_objective=best, bound=bound, note=note)
+            )
 
     @cached_property
     def _cutter(self) -> Cutter:
@@ -89,13 +93,25 @@ class Search:
         rebuttal = self.incumbent.offer(x, y, route)
         if rebuttal is None or np.abs(rebuttal.y).max() > 1e6 * max(1, np.abs(y).max()):
             return False
-        self.incumbent.offer(x, rebuttal.y, route)
+        self.incumbent.offer(x, self.settled_reply(x, rebuttal.y), route)
         return self.add_cut(x, y, rebuttal.y, rebuttal.gap)
+
+    def settled_reply(self, x: Array, reply: Array) -> Array:
+        """A reply made exact. Where f is flat, a solver stops well short, and the search would
+        keep the replies that happen to err in the leader's favour."""
+        if self.size > DENSE_UP_TO or not self._promising(self.twin.values(x, reply).F):
+            return reply
+        system = conditions(self.twin)
+        solver, (low, high) = relaxation(system), self.boxed(system, None)
+        low[: len(x)] = high[: len(x)] = x
+        point = solver.settle(system.start(x, reply), (low, high))
+        y = system.split(point)[1]
+        return y if solver.error(point) < 1e-12 and np.abs(y - reply).max() < 0.1 else reply
 
     def add_cut(self, x: Array, y: Array, reply: Array, gap: float) -> bool:
         if self.size > DENSE_UP_TO and not self.twin.lower.integer.any():
             return False
-        self.cuts.append(self._cutter.cut(x, reply, gap, self.clock))
+        self.cuts.append(self._cutter.cut(x, y, reply, gap, self.clock))
         return True
 
     def descend(
@@ -123,9 +139,10 @@ class Search:
         for found in attempts(start, bounds):
             if solver.ran_off(found.point):
                 self.ran_off = True
-            elif not self._promising(found.objective, 1e-2):
+                continue
+            if not self._promising(found.objective, 1e-2):
                 break
-            elif self.refine(system, found.point, route, box, with_cuts=False):
+            if self.refine(system, found.point, route, box, with_cuts=False):
                 break
         self.report(route)
 
