@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 import tomli
-from bilevel_cli.commands.main import main
 from click.testing import CliRunner
 
+from bilevel_cli.commands.main import main
 from bilevel_cli.files.sources import Source, bundled
 
 PRICING = """

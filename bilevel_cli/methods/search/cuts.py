@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -121,7 +121,8 @@ class Cutter:
     def _following(self, x: Array, active: Array, by_x: Array, by_y: Array) -> Array:
         """dz/dx, such that independent active rows stay put: first those that x can violate."""
         upper, lower = self.problem.upper, self.problem.lower
-        threatened = (((by_x > 0) & (x < upper.max)) | ((by_x < 0) & (x > upper.min))).any(axis=1)
+        can_rise = ((by_x > 0) & (x < upper.max)) | ((by_x < 0) & (x > upper.min))
+        threatened = can_rise.sum(axis=1) > 0
         slope = np.zeros((lower.size, upper.size))
         if not (active & threatened).any():
             return slope
@@ -175,9 +176,9 @@ class Cutter:
             return 0.0
         size = float(np.abs(slopes[used]).min())
         ratios = [Fraction(each / size).limit_denominator(1000) for each in slopes[used]]
-        if np.abs(np.array(ratios, dtype=float) * size - slopes[used]).max() > NEGLIGIBLE:
+        if not np.allclose([size * float(each) for each in ratios], slopes[used], 0, NEGLIGIBLE):
             return 0.0
-        step = size / reduce(math.lcm, (ratio.denominator for ratio in ratios))
+        step = size / math.lcm(*(ratio.denominator for ratio in ratios))
         offset = (value + slopes @ (np.round(x) - x)) % step
         return float(offset if offset > ACTIVE else offset + step)
 
