@@ -28,8 +28,8 @@ FEASIBILITY_TOL = 1e-6
 # The solvers' own precision, as a share of f's variation. A proof may fall short by this much.
 PRECISION = 2e-8
 ROUNDING = 1e-13
-# SCIP's effort on one follower. Nodes make it repeatable; the time is a last resort.
-SCIP_NODES = 5000
+# SCIP's effort on one follower. Work is repeatable; the time is a last resort.
+SCIP_WORK = 5000
 SCIP_SECONDS = 20.0
 SCIP_OPERATIONS = 50_000
 # A best reply this many units away has run off: the follower gains without limit.
@@ -238,7 +238,7 @@ class _Solver:
         known = self.best.value if self.best else math.inf
         limits = Limits(
             self.clock.within(SCIP_SECONDS),
-            nodes=max(50, min(SCIP_NODES, 200 * SCIP_NODES // len(tape))),
+            work=SCIP_WORK,
             enough=weight * (known - offset - self.slack / 2),
             cutoff=weight * (known - offset) + 0.1,
             gap=weight * self.slack / 4,

@@ -16,10 +16,10 @@ from .search.driver import discretisation, prove, run_search
 from .search.exploration import from_start, multistart, nested_descent, nested_sampling
 from .search.state import Search
 
-# Work for SCIP (see Effort), in a first look and in the full attempt.
-FIRST_WORK = 300
-FULL_WORK = 3000
-ROUNDS = 60
+# Work (see Meter) for the proof. A linear lower-bounding problem is finite, so it gets more.
+WORK = 4000
+LINEAR_WORK = 16_000
+FIRST_LOOK = 0.25
 # The last resort for one attempt, should SCIP's nodes be unusually slow.
 SECONDS = 8.0
 # A continuous model past either size gets no attempt at a bound, and fewer starts.
@@ -41,10 +41,10 @@ def _plan(search: Search) -> Discretisation | None:
     options: Options = search.request.options
     problem = search.problem
 
-    def effort(share: float, work: float = FULL_WORK) -> Effort:
+    def effort(share: float) -> Effort:
         share *= options.effort
-        rounds = math.ceil(2 * share * ROUNDS)
-        return Effort(share * work, rounds, search.clock.within(share * SECONDS))
+        work = LINEAR_WORK if rounds and rounds.master.linear else WORK
+        return Effort(search.clock.within(share * SECONDS), share * work)
 
     from_start(search)
     small = search.size <= LARGE_VARIABLES and scalar_operations(problem.nodes) <= SMALL_OPERATIONS
@@ -59,9 +59,9 @@ def _plan(search: Search) -> Discretisation | None:
         return None
     if search.incumbent.best is None:
         multistart(search, 2)
-    rounds.run(effort(0.5, 2 * FIRST_WORK))
+    rounds.run(effort(FIRST_LOOK))
     if search.closed and not rounds.master.linear and has_free_variables(search):
-        multistart(search, 3)  # SCIP's bound is least safe here, so look for a point below it.
+        multistart(search, 2)  # SCIP's bound is least safe here, so look for a point below it.
     if not search.done:
         _explore(search, options.starts, smooth=rounds.last.end != "inexpressible")
     if not search.done or looks_unbounded(search):

@@ -34,7 +34,7 @@ def _plan(search: Search) -> Discretisation | None:
     clock = search.clock
 
     def effort(share: float) -> Effort:
-        return Effort(math.inf, options.max_iterations, clock.within(share * clock.remaining))
+        return Effort(clock.within(share * clock.remaining), math.inf, options.max_iterations)
 
     from_start(search)
     multistart(search, options.starts)

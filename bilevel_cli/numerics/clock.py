@@ -1,4 +1,4 @@
-"""A deadline."""
+"""A deadline, and a count of work that is the same on every machine."""
 
 from __future__ import annotations
 
@@ -6,10 +6,18 @@ import math
 import time
 
 
+class Meter:
+    """Work done by the solvers. The unit is about one IPOPT iteration on a small problem."""
+
+    def __init__(self) -> None:
+        self.work = 0.0
+
+
 class Clock:
     """Counts down from `seconds`; with None it never runs out."""
 
-    def __init__(self, seconds: float | None = None) -> None:
+    def __init__(self, seconds: float | None = None, meter: Meter | None = None) -> None:
+        self.meter = meter or Meter()
         self.started = time.perf_counter()
         self.deadline = math.inf if seconds is None else self.started + seconds
 
@@ -27,4 +35,19 @@ class Clock:
 
     def within(self, seconds: float) -> Clock:
         """A clock that runs out after `seconds`, or with this one if that is sooner."""
-        return Clock(min(seconds, self.remaining))
+        return Clock(min(seconds, self.remaining), self.meter)
+
+
+class Allowance:
+    """An amount of work, from now on. Work is repeatable, so the clock is only a last resort."""
+
+    def __init__(self, clock: Clock, work: float) -> None:
+        self.clock, self._end = clock, clock.meter.work + work
+
+    @property
+    def left(self) -> float:
+        return self._end - self.clock.meter.work
+
+    @property
+    def spent(self) -> bool:
+        return self.left <= 0 or self.clock.expired

@@ -96,9 +96,6 @@ class Tape:
             for k in range(function.n_instructions())
         ]
 
-    def __len__(self) -> int:
-        return len(self._steps)
-
     def replay(self, algebra: Algebra, *inputs: Sequence[Form]) -> list[list[Form]]:
         outputs = [[Form()] * size for size in self._sizes]
         work: dict[int, Form] = {}

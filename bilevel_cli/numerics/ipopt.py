@@ -134,6 +134,8 @@ class Ipopt:
             found[name].full().ravel() for name in ("x", "g", "lam_g", "lam_x")
         )
         status, iterations = stats["return_status"], stats.get("iter_count", 0)
+        if clock:
+            clock.meter.work += iterations + 3
         return LocalSolution(
             point, float(found["f"]), rows, multipliers, on_bounds, status, iterations
         )

@@ -16,7 +16,7 @@ from .interrupts import silenced
 if TYPE_CHECKING:
     from .scip_model import ScipModel
 
-End = Literal["solved", "infeasible", "unbounded", "nodes", "time", "inexpressible", "failed"]
+End = Literal["solved", "infeasible", "unbounded", "work", "time", "inexpressible", "failed"]
 _ENDS: dict[str, End] = {
     "optimal": "solved",
     "gaplimit": "solved",
@@ -25,7 +25,7 @@ _ENDS: dict[str, End] = {
     "infeasible": "infeasible",
     "unbounded": "unbounded",
     "inforunbd": "unbounded",
-    "totalnodelimit": "nodes",
+    "userinterrupt": "work",
     "timelimit": "time",
 }
 _SETTINGS = {
@@ -68,7 +68,7 @@ class Limits:
     is worse than `cutoff`."""
 
     clock: Clock
-    nodes: int = -1
+    work: float = math.inf
     enough: float = math.inf
     cutoff: float = math.inf
     gap: float = 1e-7
@@ -83,12 +83,11 @@ class GlobalSolution:
     end: End
     bound: float = -math.inf
     points: Sequence[np.ndarray] = ()
-    nodes: int = 0
     reason: str = ""
 
 
 def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> GlobalSolution:
-    from .scip_model import LARGEST_NUMBER, Inexpressible
+    from .scip_model import LARGEST_NUMBER, Inexpressible, WorkWatch
 
     if (program.low > program.high).any():
         return GlobalSolution("infeasible", math.inf)
@@ -100,13 +99,15 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
         return GlobalSolution("infeasible", math.inf)
     model = built.model
     _configure(model, limits)
+    watch = WorkWatch(model, limits.work)
     try:
         with silenced():
             model.optimize()
     except Exception as error:  # PySCIPOpt raises no narrower type for numerical trouble.
         return GlobalSolution("failed", reason=str(error))
+    limits.clock.meter.work += watch.work
     status = model.getStatus()
-    if status == "userinterrupt":
+    if status == "userinterrupt" and watch.work < limits.work:
         raise KeyboardInterrupt
     end = _ENDS.get(status, "failed")
     bound = model.getDualbound() if end not in ("unbounded", "failed") else -math.inf
@@ -118,7 +119,7 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
         np.array([model.getSolVal(solution, variable) for variable in built.variables])
         for solution in model.getSols()[:points]
     ]
-    return GlobalSolution(end, bound, found, model.getNTotalNodes())
+    return GlobalSolution(end, bound, found)
 
 
 def _build(program: GlobalProgram, tolerance: float) -> ScipModel:
@@ -143,7 +144,6 @@ def _build(program: GlobalProgram, tolerance: float) -> ScipModel:
 def _configure(model: Any, limits: Limits) -> None:
     model.setParams({**_SETTINGS, **limits.settings})
     model.setParam("limits/time", min(limits.clock.remaining, 1e9))
-    model.setParam("limits/totalnodes", limits.nodes)
     model.setParam("limits/absgap", limits.gap)
     model.setParam("numerics/feastol", limits.tolerance)
     if abs(limits.enough) < model.infinity():

@@ -42,6 +42,26 @@ class Inexpressible(Exception):
     """SCIP has no way to state a function. The message names it."""
 
 
+class WorkWatch(scip.Eventhdlr):
+    """Counts a solve's work in a `Meter`'s units, and stops it at a limit. SCIP has a limit on
+    nodes, but one node can cost a thousand times another."""
+
+    def __init__(self, model: Any, limit: float) -> None:
+        self.limit, self.work = limit, 20.0
+        self._size = 1 + model.getNVars() / 200
+        model.includeEventhdlr(self, "work", "")
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(scip.SCIP_EVENTTYPE.NODESOLVED, self)
+
+    def eventexec(self, event: Any) -> None:
+        model = self.model
+        steps = model.getNLPIterations() / 10 + model.getNLPs() / 2 + model.getNTotalNodes() / 4
+        self.work = 20 + self._size * steps
+        if self.work >= self.limit:
+            model.interruptSolve()
+
+
 class ScipModel:
     """A SCIP model under construction, over the variables of an algebra."""
 

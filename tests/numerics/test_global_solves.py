@@ -32,7 +32,7 @@ def minimum(expression, low, high, rewrite=lambda algebra, form: form):
     algebra = Algebra(2)
     ((form,),) = Tape([V], [expression]).replay(algebra, algebra.variables)
     program = GlobalProgram(algebra, low, high, np.zeros(2, bool), rewrite(algebra, form))
-    return solve_globally(program, Limits(Clock(20), nodes=2000))
+    return solve_globally(program, Limits(Clock(20), work=5000))
 
 
 @pytest.mark.parametrize("rewrite", [lambda algebra, form: form, as_squares, expanded])

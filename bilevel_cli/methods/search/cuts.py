@@ -174,7 +174,7 @@ class Cutter:
         used = np.abs(slopes) > NEGLIGIBLE
         if not used.any() or not self.problem.upper.integer[used].all():
             return 0.0
-        size = float(np.abs(slopes[used]).min())
+        size: float = np.abs(slopes[used]).min()
         ratios = [Fraction(each / size).limit_denominator(1000) for each in slopes[used]]
         if not np.allclose([size * float(each) for each in ratios], slopes[used], 0, NEGLIGIBLE):
             return 0.0

@@ -36,7 +36,7 @@ def why_infeasible(problem: Problem, request: Request) -> str:
             ),
         )
         search = Search(part, request)
-        return Discretisation(search).run(Effort(500, 20, request.clock)) == math.inf
+        return Discretisation(search).run(Effort(request.clock, 1000)) == math.inf
 
     def needed(given: Sequence[Constraint], fails: Callable[[list[Constraint]], bool]) -> str:
         kept = list(given)

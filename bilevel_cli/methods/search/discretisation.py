@@ -7,14 +7,14 @@ bound, and a reply that beats it becomes a cut for the next round.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...follower.reply import best_reply
 from ...model.graph import Array
 from ...model.structure import structure
-from ...numerics.clock import Clock
+from ...numerics.clock import Allowance, Clock
 from ...numerics.forms import Form
 from ...numerics.scip import GlobalSolution, Limits, solve_globally
 from .master import Master
@@ -26,20 +26,16 @@ ROUTE = "adaptive discretisation"
 TOLERANCES = (1e-7, 1e-9)
 
 
-@dataclass
-class Effort:
-    """What the rounds may still spend. Work is repeatable; the clock is a last resort.
+class Effort(Allowance):
+    """What the rounds may still spend, in all their solves, and how many there may be."""
 
-    A unit of work is one of SCIP's nodes on a small problem; larger ones cost more a node.
-    """
-
-    work: float
-    rounds: int
-    clock: Clock
+    def __init__(self, clock: Clock, work: float, rounds: float = math.inf) -> None:
+        super().__init__(clock, work)
+        self.rounds = rounds
 
     @property
     def spent(self) -> bool:
-        return self.work <= 0 or self.rounds <= 0 or self.clock.expired
+        return super().spent or self.rounds <= 0
 
 
 class Discretisation:
@@ -47,7 +43,7 @@ class Discretisation:
         self.search = search
         self.master = Master(search.twin, structure(search.problem).follower_convex)
         self.system = self.master.conditions
-        self.last = GlobalSolution("nodes")
+        self.last = GlobalSolution("work")
 
     def run(self, effort: Effort, box: Bounds | None = None, escape: float = 0.0) -> float:
         """Go on until the gap closes, the bound stalls or the effort is spent.
@@ -87,11 +83,9 @@ class Discretisation:
         """The lower-bounding problem, with its bound in the user's units."""
         search, unit = self.search, self.search.scaled.upper_unit
         F, gap = search.incumbent.F / unit, search.gap / unit
-        cost = 0.1 if self.master.linear and not search.cuts else 1.0
-        cost *= 1 + self.master.operations / 400 + len(search.cuts) / 10
         limits = Limits(
             effort.clock,
-            nodes=-1 if effort.work == math.inf else math.ceil(effort.work / cost),
+            work=effort.left,
             enough=F - gap / 2,
             cutoff=F + 1e-3 + 10 * gap,
             gap=gap / 4,
@@ -103,7 +97,6 @@ class Discretisation:
             # SCIP also says this of an objective that falls without limit, so ask without it.
             found = solve_globally(replace(program, objective=Form()), limits)
             found = found if found.end == "infeasible" else replace(found, bound=-math.inf)
-        effort.work -= cost * (found.nodes + 10)
         effort.rounds -= 1
         if found.end == "time":
             search.stop = "time-limit"

@@ -12,11 +12,15 @@ from ...model.graph import Array
 from ...model.intervals import Interval
 from ...model.scaling import near
 from ...model.structure import structure
+from ...numerics.clock import Allowance
 from .state import Search
 
 LOCAL = "relaxed KKT conditions"
 NESTED = "nested follower solves"
 NUDGED = 4
+# On average. Where solves keep failing, each costs far more, and fewer are made.
+WORK_A_START = 100
+WORK_A_SAMPLE = 30
 RADII = (1.0, 3.0, 0.5, 10.0, 2.0, 30.0)
 
 
@@ -45,8 +49,9 @@ def _draw(search: Search, index: int) -> tuple[Array, Array]:
 
 def multistart(search: Search, starts: int) -> None:
     """Half begin at the follower's reply with a tight relaxation, which keeps them apart."""
+    allowance = Allowance(search.clock, WORK_A_START * starts)
     for index in range(starts):
-        if search.clock.expired:
+        if allowance.spent:
             return
         x, y = _draw(search, index // 2)
         if index % 2:
@@ -81,8 +86,9 @@ def nested_sampling(search: Search, samples: int, followed: int = 3) -> None:
     """Solve the follower at many x, and descend from the best. Those lie on the follower's
     global replies, where a local solve from anywhere else may find only a stationary one."""
     found = []
+    allowance = Allowance(search.clock, WORK_A_SAMPLE * samples)
     for index in range(samples):
-        if search.clock.expired:
+        if allowance.spent:
             break
         x, y = _draw(search, index)
         found.append((*_nested(search, x, y), x))

@@ -34,7 +34,6 @@ class Master:
         outputs.append(conditions.duality)
         curvature = [] if convex else _curvature_choices(problem)
         tape = Tape([program.variables], [*outputs, *curvature])
-        self.operations = len(tape)
         self.algebra = Algebra(len(program.low))
         variables, size = self.algebra.variables, problem.upper.size
         self.primal = variables[:size], variables[size : size + problem.lower.size]

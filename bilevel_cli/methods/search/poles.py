@@ -17,7 +17,7 @@ from ...numerics.scip import Limits, solve_globally
 from .discretisation import Discretisation
 
 NEAR = 1e-6
-NODES = 500
+WORK = 1000
 SECONDS = 5.0
 # Variables without bounds are cut off here, so that only a pole makes F's range endless.
 WIDE = 1e3
@@ -49,4 +49,4 @@ def pole_in_reach(rounds: Discretisation) -> bool:
     program = master.program(search.cuts, search.boxed(rounds.system, None))
     beside = [square.times(1 / NEAR).plus(Form(-NEAR)) for square in squares]
     program = replace(program, objective=Form(), choices=[*program.choices, beside])
-    return solve_globally(program, Limits(search.clock.within(SECONDS), NODES)).end != "infeasible"
+    return solve_globally(program, Limits(search.clock.within(SECONDS), WORK)).end != "infeasible"
