@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .clock import Clock
-from .forms import Algebra, Form
+from .forms import Algebra, Atom, Form, atoms_under
 from .interrupts import silenced
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ _ENDS: dict[str, End] = {
     "userinterrupt": "work",
     "timelimit": "time",
 }
+FLOOR = -1e5
 _SETTINGS = {
     # These heuristics cost most of a small solve, and the callers bring their own local solutions.
     **{
@@ -91,8 +93,9 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
 
     if (program.low > program.high).any():
         return GlobalSolution("infeasible", math.inf)
+    floor = _floor(program, limits.cutoff)
     try:
-        built = _build(program, limits.tolerance)
+        built = _build(program, limits.tolerance, floor)
     except Inexpressible as error:
         return GlobalSolution("inexpressible", reason=str(error))
     if built.contradicted:
@@ -113,8 +116,8 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
     bound = model.getDualbound() if end not in ("unbounded", "failed") else -math.inf
     if end == "infeasible":
         bound = math.inf
-    elif abs(bound) >= LARGEST_NUMBER:
-        bound = -math.inf
+    elif abs(bound) >= LARGEST_NUMBER or bound - program.objective.constant < floor / 2:
+        end, bound = "unbounded" if end == "solved" else end, -math.inf
     found = [
         np.array([model.getSolVal(solution, variable) for variable in built.variables])
         for solution in model.getSols()[:points]
@@ -122,7 +125,40 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
     return GlobalSolution(end, bound, found)
 
 
-def _build(program: GlobalProgram, tolerance: float) -> ScipModel:
+def _floor(program: GlobalProgram, cutoff: float) -> float:
+    """A value below which the objective counts as unbounded.
+
+    Where a relaxation with SOS1 constraints is unbounded, SCIP often reports a finite optimum that
+    is wrong. With a floor under the objective, no relaxation is unbounded.
+    """
+    if not program.pairs and all(len(choice) == 1 for choice in program.choices):
+        return -math.inf
+    return FLOOR - (10 * abs(cutoff - program.objective.constant) if cutoff < math.inf else 0)
+
+
+def _blocks(program: GlobalProgram) -> list[Form]:
+    """The objective's terms, a form for each independent block, so that SCIP can solve each
+    block on its own."""
+    parent: dict[Atom, Atom] = {}
+
+    def root(atom: Atom) -> Atom:
+        while parent.setdefault(atom, atom) is not atom:
+            parent[atom] = parent[parent[atom]]
+            atom = parent[atom]
+        return atom
+
+    terms = program.objective.terms
+    rows = [[form] for form in (*program.inequalities, *program.equalities)]
+    for forms in (*rows, *program.pairs, *program.choices, *([Form(0, {a: 1})] for a in terms)):
+        for first, second in pairwise(atom for form in forms for atom in atoms_under(form)):
+            parent[root(first)] = root(second)
+    blocks: dict[Atom, dict[Atom, float]] = {}
+    for atom, coefficient in terms.items():
+        blocks.setdefault(root(atom), {})[atom] = coefficient
+    return [Form(0.0, block) for block in blocks.values()]
+
+
+def _build(program: GlobalProgram, tolerance: float, floor: float) -> ScipModel:
     from .scip_model import ScipModel
 
     built = ScipModel(program.algebra, program.low, program.high, program.integer)
@@ -137,7 +173,7 @@ def _build(program: GlobalProgram, tolerance: float) -> ScipModel:
             built.require(choice[0], slack=tolerance)
         else:
             built.either(choice)
-    built.minimise(program.objective)
+    built.minimise(program.objective.constant, _blocks(program), floor)
     return built
 
 

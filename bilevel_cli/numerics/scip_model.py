@@ -164,35 +164,12 @@ class ScipModel:
         self.model.addCons(scip.quicksum(chosen) >= 1)
         return chosen
 
-    def minimise(self, form: Form) -> None:
-        """Terms that share no variable are bounded apart, so that SCIP can split a model that
-        falls into independent blocks."""
-        linear = {atom: each for atom, each in form.terms.items() if atom.op == "variable"}
-        terms = [self.expression(Form(form.constant, linear))]
-        for group in _unconnected([atom for atom in form.terms if atom not in linear]):
-            terms.append(self.model.addVar(lb=None))
-            part = self.expression(Form(0.0, {atom: form.terms[atom] for atom in group}))
-            self.model.addCons(part - terms[-1] <= 0)
-        self.model.setObjective(scip.quicksum(terms))
-
-
-def _unconnected(atoms: Sequence[Atom]) -> list[list[Atom]]:
-    """The atoms in groups, of which no two have a variable in common."""
-    parent: dict[Atom, Atom] = {}
-
-    def root(atom: Atom) -> Atom:
-        while parent.setdefault(atom, atom) is not atom:
-            parent[atom] = parent[parent[atom]]
-            atom = parent[atom]
-        return atom
-
-    for atom in atoms_under(Form(0.0, dict.fromkeys(atoms, 1.0))):
-        for part in (each for arg in atom.args for each in arg.terms):
-            parent[root(part)] = root(atom)
-    groups: dict[Atom, list[Atom]] = {}
-    for atom in atoms:
-        groups.setdefault(root(atom), []).append(atom)
-    return list(groups.values())
+    def minimise(self, constant: float, parts: Sequence[Form], floor: float) -> None:
+        """Minimise a sum, in which a part that falls below `floor` counts as that."""
+        values = [self.model.addVar(lb=_end(floor)) for _ in parts]
+        for part, value in zip(parts, values, strict=True):
+            self.model.addCons(self.expression(part) - value <= 0)
+        self.model.setObjective(scip.quicksum(values) + self.expression(Form(constant)))
 
 
 def _end(bound: float) -> float | None:

@@ -88,25 +88,4 @@ def _result(run: Run, problem: Problem, observe: Callable[[Iteration], None] | N
     else:
         result = single.verify_point(problem, run.at, settings)
     result.warm_start = bool(carried)
-    if result.known is not None:
-        result.known["delta"] = _delta(problem, result, result.known)
     return result
-
-
-def _delta(problem: Problem, result: Result, known: Mapping[str, Any]) -> float | None:
-    """The semismooth Newton paper's δ: the larger of (F - F*)/max(1, |F*|) and the same for f.
-
-    Both count in absolute value if the known answer is optimal. Without f*, F stands alone.
-    """
-    pairs = (
-        (problem.upper.sense, result.upper_objective, known["upper_objective"]),
-        (problem.lower.sense, result.lower_objective, known["lower_objective"]),
-    )
-    if None in pairs[0]:
-        return None
-    errors = [
-        sense * (found - best) / max(1.0, abs(best))
-        for sense, found, best in pairs
-        if found is not None and best is not None
-    ]
-    return float(max(map(abs, errors) if known["status"] == "optimal" else errors))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..follower.verdict import Check
 from ..methods.base import OPTIMALITY_GAP, Outcome, relative_gap
-from ..model.problem import Problem
+from ..model.problem import Known, Problem
 from .result import Result, Status
 
 
@@ -79,4 +79,24 @@ def _against_known(problem: Problem, result: Result) -> dict[str, Any] | None:
         "lower_objective": known.lower_objective,
         "error": error,
         "distance": distance,
+        "delta": _delta(problem, result, known),
     }
+
+
+def _delta(problem: Problem, result: Result, known: Known) -> float | None:
+    """The semismooth Newton paper's δ: the larger of (F - F*)/max(1, |F*|) and the same for f.
+
+    Both count in absolute value if the known answer is optimal. Without f*, F stands alone.
+    """
+    pairs = (
+        (problem.upper.sense, result.upper_objective, known.upper_objective),
+        (problem.lower.sense, result.lower_objective, known.lower_objective),
+    )
+    if None in pairs[0]:
+        return None
+    errors = [
+        sense * (found - best) / max(1.0, abs(best))
+        for sense, found, best in pairs
+        if found is not None and best is not None
+    ]
+    return float(max(map(abs, errors) if known.status == "optimal" else errors))

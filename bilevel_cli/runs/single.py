@@ -48,12 +48,16 @@ class Settings:
                 raise InputError("only levenberg-marquardt has a growing penalty", key="--penalty")
             if self.penalty != GROWING:
                 _require_positive(self.penalty, "--penalty")
+        self.validate_check()
+        return method, read_options(method.load().Options, self.options, method.name)
+
+    def validate_check(self) -> None:
+        """The settings that the check reads too."""
         if self.time_limit is not None:
             _require_positive(self.time_limit, "--time-limit")
         _require_positive(self.feasibility_tol, "--feasibility-tol")
         if self.seed < 0:
             raise InputError("the seed cannot be negative", key="--seed")
-        return method, read_options(method.load().Options, self.options, method.name)
 
 
 def _require_positive(value: Any, key: str) -> None:
@@ -138,7 +142,7 @@ def verify_point(
 ) -> Result:
     """Check anyone's point. Of the settings, only the tolerance, seed and time limit count."""
     settings = settings or Settings()
-    settings.validate()
+    settings.validate_check()
     x, y = problem.flattened(point, key)
     clock = Clock(settings.time_limit)
     with np.errstate(all="ignore"):

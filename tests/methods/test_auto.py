@@ -170,6 +170,11 @@ def test_a_time_limit_still_gives_a_checked_point():
     assert (result.status, result.stop) == ("feasible", "time-limit")
 
 
+def test_a_limit_that_cuts_off_the_first_solve_still_gives_the_followers_reply():
+    result = solve(load("bidding", {"n": 100}), time_limit=0.01)
+    assert (result.status, result.stop) == ("feasible", "time-limit")
+
+
 def test_a_large_convex_follower_is_proved_without_a_bound():
     result = solve(load("banded", {"n": 2000}))
     assert (result.status, result.check.verdict) == ("feasible", "proved")

@@ -5,8 +5,9 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import bilevel_cli
 
@@ -85,7 +86,44 @@ def test_an_integer_problem_has_the_enumerated_answer(upper, lower, first, secon
         assert result.upper_objective == pytest.approx(best)
 
 
-@drawn(10)
+def by_enumeration(F, f, A, b, coupling):
+    """A linear problem in z = (x, y) >= 0 with A z <= b: a linear program for each active set."""
+    rows, limits = np.vstack([A, -np.eye(4)[2:]]), np.r_[b, 0, 0]
+    best = np.inf
+    for active in map(np.array, itertools.product((False, True), repeat=len(rows))):
+        if not active.any() and f.any():
+            continue
+        if active.any() and linprog(0 * limits[active], A_eq=rows[active, 2:].T, b_eq=-f).status:
+            continue
+        inequalities = np.vstack([rows, coupling]), np.r_[limits, 6]
+        found = linprog(F, *inequalities, rows[active], limits[active], options={"presolve": False})
+        best = min(best, {0: found.fun, 2: np.inf, 3: -np.inf}[found.status])
+    return best
+
+
+@drawn(12)
+@given(st.integers(0, 10**6))
+@example(976)  # Unbounded, yet SCIP reports an optimum unless the objective has a floor.
+def test_a_linear_problem_without_upper_bounds_has_the_enumerated_answer(seed):
+    random = np.random.default_rng(seed)
+    F, f, A, b, coupling = (random.integers(-5, 8, shape) for shape in (4, 2, (3, 4), 3, 4))
+    names, pair = ["x[0]", "x[1]", "y[0]", "y[1]"], {"size": 2, "min": 0}
+    g = [f"{combination(row, names)} - ({limit})" for row, limit in zip(A, b + 4, strict=True)]
+    G = [f"{combination(coupling, names)} - 6"]
+    texts = combination(F - 2, names), combination(f - 2, names[2:])
+    result = bilevel_cli.solve(document(*texts, g, G, {"x": pair}, {"y": pair}))
+    best = by_enumeration(F - 2, f - 2, A, b + 4, coupling)
+    if best == np.inf:
+        assert result.status == "infeasible"
+    elif best == -np.inf:
+        assert (result.status, result.bound) == ("feasible", None)
+        assert "without limit" in result.message
+    else:
+        assert result.status == "optimal"
+        assert result.upper_objective == pytest.approx(best, abs=1e-6)
+
+
+@drawn(6)
 @given(numbers(4), st.floats(-3, 3), st.floats(-3, 3), st.floats(-3, 3), st.integers(-500, 500))
 def test_the_answer_does_not_depend_on_units(upper, x_unit, y_unit, f_unit, shift):
     def solved(x, y, factor):

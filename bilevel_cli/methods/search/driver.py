@@ -15,7 +15,7 @@ from ..base import OPTIMALITY_GAP, Outcome, Request, Stop, relative_gap
 from .boxes import follow_runaway, has_free_variables, looks_unbounded, within_box
 from .diagnosis import why_infeasible
 from .discretisation import Discretisation, Effort
-from .exploration import multistart, nudge
+from .exploration import multistart, nudge, rescue
 from .poles import pole_in_reach, poles_of
 from .state import Search
 
@@ -77,6 +77,7 @@ def run_search(problem: Problem, request: Request, plan: Plan) -> Outcome:
             if search.bound == math.inf and search.incumbent.best is None:
                 return _infeasible(search, plan)
             search.polish()
+            rescue(search)
             if rounds and pole_in_reach(rounds):
                 search.bound = -math.inf
                 search.notes["pole"] = POLE

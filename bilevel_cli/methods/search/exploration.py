@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from ...model.graph import Array
 from ...model.intervals import Interval
 from ...model.scaling import near
 from ...model.structure import structure
-from ...numerics.clock import Allowance
+from ...numerics.clock import Allowance, Clock
 from .state import Search
 
 LOCAL = "relaxed KKT conditions"
 NESTED = "nested follower solves"
 NUDGED = 4
+RESCUE_SECONDS = 2.0
 # On average. Where solves keep failing, each costs far more, and fewer are made.
 WORK_A_START = 100
 WORK_A_SAMPLE = 30
@@ -96,6 +98,22 @@ def nested_sampling(search: Search, samples: int, followed: int = 3) -> None:
         if merit[0] < math.inf and not search.clock.expired:
             search.descend(x, y, 1e-4, NESTED)
             _offer(search, x, y)
+
+
+def rescue(search: Search) -> None:
+    """With no checked point at all, the follower's reply to the last x or the first may be one.
+    This may run a little past the time limit."""
+    if search.incumbent.best:
+        return
+    search.clock = Clock(max(search.clock.remaining, RESCUE_SECONDS))
+    search.incumbent.request = replace(search.request, clock=search.clock)
+    for point in (search.incumbent.last, search.request):
+        if point and search.incumbent.best is None:
+            x, y = search.scaled.to_twin(point.x, point.y)
+            x = np.clip(x, search.twin.upper.min, search.twin.upper.max)
+            merit, reply = _nested(search, x, y)
+            if merit[0] == 0:
+                _offer(search, x, reply)
 
 
 def nudge(search: Search, x: Array, y: Array) -> None:
