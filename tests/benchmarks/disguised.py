@@ -3,7 +3,8 @@ rescaled, and the constraints shuffled. The leader's optimal value stays the sam
 
     python tests/benchmarks/disguised.py BOLIB TARGET [--seed 0] [--decades 2] [--jobs 2]
 
-TARGET receives the disguised files and results.jsonl, so that they can be scored independently.
+TARGET receives the disguised files and results.jsonl, so that they can be scored independently,
+and restored.jsonl, which has the same records with each point in BOLIB's own units.
 """
 
 import argparse
@@ -51,7 +52,7 @@ def disguise(document, random, decades):
     known.pop("lower_objective", None)
     for name, value in known.get("point", {}).items():
         known["point"][name] = (maps[name][0] * value + maps[name][1]).tolist()
-    return document
+    return document, maps
 
 
 def is_solved(record):
@@ -73,9 +74,10 @@ def main():
     parser.add_argument("--jobs", type=int, default=2, help="0 only writes the files")
     args = parser.parse_args()
     args.target.mkdir(parents=True, exist_ok=True)
+    maps = {}
     for index, path in enumerate(sorted(args.bolib.glob("*.toml"))):
         random = np.random.default_rng([args.seed, index])
-        document = disguise(tomllib.loads(path.read_text()), random, args.decades)
+        document, maps[path.stem] = disguise(tomllib.loads(path.read_text()), random, args.decades)
         (args.target / path.name).write_text(toml_text(document))
     if not args.jobs:
         return
@@ -83,7 +85,13 @@ def main():
     command = [sys.executable, "-m", "bilevel_cli", "solve", args.target, "--format", "jsonl"]
     lines = subprocess.run([*command, "--jobs", str(args.jobs)], stdout=subprocess.PIPE).stdout
     (args.target / "results.jsonl").write_bytes(lines)
-    scored = [record for record in map(json.loads, lines.splitlines()) if record["known"]]
+    records = [json.loads(line) for line in lines.splitlines()]
+    for record in records:
+        for name, value in (record["point"] or {}).items():
+            scale, shift = maps[record["problem"]][name]
+            record["point"][name] = ((value - shift) / scale).tolist()
+    (args.target / "restored.jsonl").write_text("".join(json.dumps(r) + "\n" for r in records))
+    scored = [record for record in records if record["known"]]
     for record in scored:
         if not is_solved(record):
             print(record["problem"], record["status"], record["upper_objective"], record["known"])

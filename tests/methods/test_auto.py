@@ -113,7 +113,7 @@ def test_what_scip_cannot_express_is_searched_and_not_certified(make):
     assert "atan" in result.message
 
 
-@pytest.mark.parametrize("F", ["-x", "-x*y", "-log(1 + x^2)"])
+@pytest.mark.parametrize("F", ["-x", "-x*y", "-log(1 + x^2)", "9*x^2 - y^3"])
 def test_an_objective_without_limit_is_named_with_its_box(make, F):
     result = solve(make(F, "(y - x)^2", x={"min": 0}))
     assert (result.status, result.bound) == ("feasible", None)
@@ -122,6 +122,7 @@ def test_an_objective_without_limit_is_named_with_its_box(make, F):
 
 
 def test_a_distant_optimum_is_not_cut_off(make):
+    assert "without limit" not in solve(make("x^2/1e6 - y + sin(x)", "(y - x)^2")).message
     assert_optimal(solve(make("-x", "(y - x)^2", G=["y <= 5e7"])), -5e7)
 
 

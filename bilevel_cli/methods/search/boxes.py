@@ -6,14 +6,16 @@ from __future__ import annotations
 import numpy as np
 
 from .discretisation import Discretisation, Effort
-from .exploration import LOCAL
+from .exploration import LOCAL, nested
 from .incumbent import Incumbent
 from .relaxation import Bounds
 from .state import Search
 
 # In natural units.
 RADIUS = 1e3
-GROWING_RADII = (1e2, 1e4, 1e6)
+GROWING_RADII = (1e2, 1e3, 1e4, 1e6)
+DISTANT = 1e4
+CORNERS = 8
 NAMED = 4
 
 
@@ -60,21 +62,35 @@ def within_box(search: Search, rounds: Discretisation, effort: Effort) -> None:
 
 
 def looks_unbounded(search: Search) -> bool:
-    return has_free_variables(search) and (search.ran_off or _on_edge(search, GROWING_RADII[1]))
+    return has_free_variables(search) and (search.ran_off or _on_edge(search, DISTANT))
+
+
+def _from_best_corner(search: Search, box: Bounds) -> None:
+    """A local minimum near the origin hides a fall further out."""
+    size, signs = search.twin.upper.size, search.random.random((CORNERS, search.size)) < 0.5
+    corners = np.unique(np.where(signs, *box)[:, :size], axis=0)
+    y = search.twin.lower.start
+    (missed, F), y, x = min(((*nested(search, x, y), x) for x in corners), key=lambda each: each[0])
+    if missed < np.inf and search.incumbent.improves(F * search.scaled.upper_unit):
+        search.descend(x, y, 1e-2, LOCAL, box)
 
 
 def follow_runaway(search: Search, rounds: Discretisation | None, effort: Effort) -> bool:
     """Solve in ever larger boxes. True, with a note, if F keeps falling on their edges."""
     before, bound = search.incumbent, search.bound
     search.incumbent, search.bound = Incumbent(search.problem, search.request), -np.inf
-    values = []
+    values: list[float] = []
     try:
         for radius in GROWING_RADII:
             box, best = _box(search, radius), search.incumbent.best or before.best or search.request
             search.descend(*search.scaled.to_twin(best.x, best.y), 1e-2, LOCAL, box)
+            if not values and not _on_edge(search, radius):
+                _from_best_corner(search, box)
             if rounds and not _on_edge(search, radius):
                 rounds.run(effort, box)
             if not _on_edge(search, radius):
+                if values and search.incumbent.F < values[-1]:  # An optimum lies inside.
+                    return False
                 break
             values.append(search.incumbent.F)
     finally:

@@ -51,7 +51,7 @@ def prove(search: Search, rounds: Discretisation, effort: Callable[[float], Effo
         search.notes["bound"] = f"SCIP cannot express {rounds.last.reason}, so there is no bound."
         return
     ended = rounds.last.end
-    search.ran_off |= ended == "unbounded" and not search.closed
+    search.ran_off |= search.bound == -math.inf
     if looks_unbounded(search) and follow_runaway(search, rounds, effort(0.2)):
         return
     if search.done:

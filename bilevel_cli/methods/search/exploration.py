@@ -63,7 +63,7 @@ def multistart(search: Search, starts: int) -> None:
             search.descend(x, y, 1e-1 if index % 4 else None, LOCAL)
 
 
-def _nested(search: Search, x: Array, y: Array) -> tuple[tuple[float, float], Array]:
+def nested(search: Search, x: Array, y: Array) -> tuple[tuple[float, float], Array]:
     """The leader's violation and F at the reply that a light search finds; and that reply."""
     user_x, user_y = search.scaled.to_user(x, y)
     quick = not search.twin.lower.integer.any()
@@ -93,7 +93,7 @@ def nested_sampling(search: Search, samples: int, followed: int = 3) -> None:
         if allowance.spent:
             break
         x, y = _draw(search, index)
-        found.append((*_nested(search, x, y), x))
+        found.append((*nested(search, x, y), x))
     for merit, y, x in sorted(found, key=lambda each: each[0])[:followed]:
         if merit[0] < math.inf and not search.clock.expired:
             search.descend(x, y, 1e-4, NESTED)
@@ -111,7 +111,7 @@ def rescue(search: Search) -> None:
         if point and search.incumbent.best is None:
             x, y = search.scaled.to_twin(point.x, point.y)
             x = np.clip(x, search.twin.upper.min, search.twin.upper.max)
-            merit, reply = _nested(search, x, y)
+            merit, reply = nested(search, x, y)
             if merit[0] == 0:
                 _offer(search, x, reply)
 
@@ -125,7 +125,7 @@ def nudge(search: Search, x: Array, y: Array) -> None:
         for move in (*moves, *-moves):
             trial = np.clip(x + step * move, upper.min, upper.max)
             if (trial != x).any() and not search.done:
-                _offer(search, trial, _nested(search, trial, y)[1])
+                _offer(search, trial, nested(search, trial, y)[1])
     search.report(NESTED)
 
 
@@ -142,7 +142,7 @@ def nested_descent(search: Search, evaluations: int) -> None:
         if search.clock.expired or step < 1e-8:
             break
         trial = np.clip(x + moves[0] * np.where(upper.integer, math.ceil(step), step), *box)
-        tried, reply = _nested(search, trial, y) if (trial != x).any() else (merit, y)
+        tried, reply = nested(search, trial, y) if (trial != x).any() else (merit, y)
         if tried < merit:
             x, y, merit, failures = trial, reply, tried, 0
             continue
