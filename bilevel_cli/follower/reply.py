@@ -198,7 +198,7 @@ class _Solver:
 
     def _by_convexity(self) -> None:
         problem, start = self.twin, self.start
-        if structure(problem).follower_kinks:
+        if structure(problem).follower_kinks or structure(problem).follower_norms:
             problem = self.twin.derived("without kinks", lambda: without_kinks(self.twin))
             if not structure(problem).follower_convex_at(self.x):
                 return

@@ -25,6 +25,8 @@ SECONDS = 8.0
 # A continuous model past either size gets no attempt at a bound, and fewer starts.
 SMALL_OPERATIONS = 6000
 LARGE_VARIABLES = 500
+# Samples cover a leader with this few variables well.
+SCANNED_VARIABLES = 2
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ def _explore(search: Search, starts: int, smooth: bool) -> None:
     share = min(1.0, 40 / search.size, 6000 / max(1, scalar_operations(search.problem.nodes)))
     multistart(search, math.ceil(max(share, 0.125) * starts))
     facts = structure(search.problem)
-    if not facts.follower_convex or not smooth or search.incumbent.best is None:
+    few = 0 < search.twin.upper.size <= SCANNED_VARIABLES
+    if few or not facts.follower_convex or not smooth or search.incumbent.best is None:
         nested_sampling(search, math.ceil(2 * share * starts))
     if not smooth or facts.follower_jumps:
         nested_descent(search, math.ceil(8 * share * starts))

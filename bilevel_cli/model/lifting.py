@@ -49,7 +49,7 @@ def _beyond(node: Node, side: Node, extreme: Node) -> Node:
 
 
 def without_kinks(problem: Problem) -> Problem:
-    """Replace the follower's |u| and max by a variable at least as large, and min likewise.
+    """Replace the follower's |u|, norms and max by a variable at least as large; min likewise.
 
     The new follower is a relaxation of the old, and an exact one where the composition rules
     show the old one convex. Its variables begin with y.
@@ -59,8 +59,13 @@ def without_kinks(problem: Problem) -> Problem:
     rows: list[Constraint] = []
 
     def lift(node: Node, args: list[Node]) -> Node:
-        if node.op not in KINKS or not node.depends & FOLLOWER:
+        if node.op not in (*KINKS, "norm_2") or not node.depends & FOLLOWER:
             return graph.rebuilt(node, args)
+        if node.op == "norm_2":  # |u|²/t <= t is convex, and smooth inside t > 0.
+            length = extras.add(node, 0)
+            ratio = _flat("div", algebra.total(_flat("pow", args[0], constant(2))), length)
+            rows.append(Constraint("", algebra.subtract(ratio, length)))
+            return length
         extreme = extras.add(node, _floor(node))
         rows.extend(Constraint("", _beyond(node, side, extreme)) for side in _sides(node, args))
         return extreme

@@ -57,6 +57,10 @@ class Structure:
         return any(each.op in KINKS and each.depends & FOLLOWER for each in self.follower_nodes)
 
     @cached_property
+    def follower_norms(self) -> bool:
+        return any(each.op == "norm_2" and each.depends & FOLLOWER for each in self.follower_nodes)
+
+    @cached_property
     def follower_jumps(self) -> bool:
         """Whether the follower's functions test a condition on y, or can otherwise jump."""
         return any(

@@ -95,6 +95,13 @@ def test_a_large_lasso_is_proved_by_convexity(make):
     assert verify(problem, {"x": 0.5, "y": target}).check.verdict == "refuted"
 
 
+def test_a_large_norm_is_proved_at_its_kink(make):
+    problem = make("x", "sumsqr(y - 0.1)/2 + x*norm_2(y)", y={"size": 900})
+    assert "convexity" in verify(problem, {"x": 4, "y": np.zeros(900)}).message
+    assert "convexity" in verify(problem, {"x": 1.5, "y": np.full(900, 0.05)}).message
+    assert verify(problem, {"x": 1.5, "y": np.zeros(900)}).check.verdict == "refuted"
+
+
 def test_a_checked_point_below_a_bound_voids_it(make):
     outcome = Outcome(np.array([1.0]), np.array([0.0]), "converged", bound=1.5)
     result = grade(make("x", "y^2"), "global", outcome, Check("proved"))

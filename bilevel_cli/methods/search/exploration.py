@@ -40,6 +40,11 @@ def _draw(search: Search, index: int) -> tuple[Array, Array]:
         centre = np.concatenate(search.scaled.to_twin(best.x, best.y))
         reach = np.full(search.size, 10 ** search.random.uniform(-1, 0.5))
     point = near(search.random, centre, reach, box)
+    if index % 3 == 2:  # A positive range of many decades, as of a penalty, is drawn by decade.
+        low, high = structure(search.problem).box
+        drawn = low * (high / low) ** search.random.random(search.size)
+        wide = (low > 0) & (high > 100 * low) & np.isfinite(high)
+        point = np.where(wide, (drawn - search.scaled.origin) / search.scaled.unit, point)
     if index % 3 == 1:  # Optima often lie on the bounds.
         face = np.where(search.random.random(search.size) < 0.5, box.low, box.high)
         point = np.where(np.isfinite(face) & (search.random.random(search.size) < 0.8), face, point)
