@@ -16,9 +16,9 @@ from .search.driver import discretisation, prove, run_search
 from .search.exploration import from_start, multistart, nested_descent, nested_sampling
 from .search.state import Search
 
-# Work (see Meter) for the proof. A linear lower-bounding problem is finite, so it gets more.
+# Work (see Meter) for the proof. A simple lower-bounding problem is finite, so it gets more.
 WORK = 4000
-LINEAR_WORK = 16_000
+SIMPLE_WORK = 16_000
 FIRST_LOOK = 0.25
 # The last resort for one attempt, should SCIP's nodes be unusually slow.
 SECONDS = 8.0
@@ -45,7 +45,7 @@ def _plan(search: Search) -> Discretisation | None:
 
     def effort(share: float) -> Effort:
         share *= options.effort
-        work = LINEAR_WORK if rounds and rounds.master.linear else WORK
+        work = SIMPLE_WORK if rounds and rounds.master.simple else WORK
         return Effort(search.clock.within(share * SECONDS), share * work)
 
     from_start(search)
@@ -62,7 +62,7 @@ def _plan(search: Search) -> Discretisation | None:
     if search.incumbent.best is None:
         multistart(search, 2)
     rounds.run(effort(FIRST_LOOK))
-    if search.closed and not rounds.master.linear and has_free_variables(search):
+    if search.closed and not rounds.master.simple and has_free_variables(search):
         multistart(search, 2)  # SCIP's bound is least safe here, so look for a point below it.
     if not search.done:
         _explore(search, options.starts, smooth=rounds.last.end != "inexpressible")

@@ -48,8 +48,12 @@ class Master:
             objective = self._by_duality(objective, zero)
         self.objective = as_squares(self.algebra, objective)
         self.pairs = [(variables[k], s) for k, s in zip(conditions.multiplier, slacks, strict=True)]
-        forms = (self.objective, *rows, *self.equalities, *(f for c in self.choices for f in c))
-        self.linear = all(form.is_affine for form in forms)
+        forms = (*rows, *self.equalities, *(form for choice in self.choices for form in choice))
+        # Whether each branch is a linear or convex quadratic program, which SCIP solves surely.
+        self.simple = all(form.is_affine for form in forms) and all(
+            atom.op == "variable" or (factors(atom) and len(atom.args) == 1 and coefficient > 0)
+            for atom, coefficient in self.objective.terms.items()
+        )
 
     def _by_duality(self, objective: Form, zero: Form) -> Form:
         """Trade products of x and y in F, such as price times demand, for the follower's dual
