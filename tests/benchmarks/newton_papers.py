@@ -1,18 +1,18 @@
 """The Newton-type methods on BOLIB's problems 1-124, counted as their papers count.
 
-    python tests/benchmarks/newton_papers.py BOLIB_FOLDER PUBLISHED_CSV [METHOD...] [--set a=b]
+    python tests/benchmarks/newton_papers.py BOLIB [METHOD...] [--set a=b]
 
-The CSV file has the columns number, problem and published_F. A problem is recovered when the
+BOLIB is a folder from `bilevel convert`, with the published F*. A problem is recovered when the
 signed error (F - F*)/(1 + |F*|) is at most 20%; no point is checked here.
 """
 
 import argparse
-import csv
 import time
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from library import CLASSIC, numbered
 
 import bilevel_cli
 from bilevel_cli.methods.base import Request
@@ -20,7 +20,6 @@ from bilevel_cli.methods.options import read_options
 from bilevel_cli.methods.registry import METHODS
 
 NEWTON = ["gauss-newton", "pseudo-newton", "levenberg-marquardt", "semismooth-newton", "scipy-lm"]
-NONLINEAR = 124
 RECOVERED = 0.2
 
 
@@ -61,15 +60,12 @@ def study(name, problems, published, given, penalties):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("published", type=Path)
     parser.add_argument("methods", nargs="*", default=NEWTON)
     parser.add_argument("--set", action="append", default=[])
     parser.add_argument("--penalty", action="append", type=lambda t: t if t.isalpha() else float(t))
     arguments = parser.parse_args()
-    with arguments.published.open() as file:
-        rows = [row for row in csv.DictReader(file) if int(row["number"]) <= NONLINEAR]
-    problems = [bilevel_cli.load(arguments.folder / f"{row['problem']}.toml") for row in rows]
-    published = [float(row["published_F"]) if row["published_F"] else None for row in rows]
+    problems = [bilevel_cli.load(path) for path in numbered(arguments.folder, CLASSIC)]
+    published = [each.known and each.known.upper_objective for each in problems]
     given = dict(each.split("=") for each in arguments.set)
     for name in arguments.methods:
         study(name, problems, published, given, arguments.penalty)

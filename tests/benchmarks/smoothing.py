@@ -1,17 +1,18 @@
 """The two smoothing methods on BOLIB: Infease, stops, checked answers and time.
 
-python tests/benchmarks/smoothing.py BOLIB_FOLDER [--method NAME] [--set NAME=VALUE] [--output FILE]
+python tests/benchmarks/smoothing.py BOLIB [--method NAME] [--set NAME=VALUE] [--output FILE]
 
-The folder holds NAME.toml for each problem, and published.csv with their numbers. Barrier
-smoothing's paper counts a problem as applicable when Infease < 0.1, among the nonlinear ones.
+BOLIB is a folder from `bilevel convert`. Barrier smoothing's paper counts a problem as applicable
+when Infease < 0.1, among the nonlinear ones.
 """
 
 import argparse
-import csv
 import json
 import statistics
 from collections import Counter
 from pathlib import Path
+
+from library import numbered
 
 import bilevel_cli
 
@@ -45,13 +46,12 @@ def main():
     parser.add_argument("--output", type=Path, help="write the results here, one a line")
     args = parser.parse_args()
     options = dict(each.split("=", 1) for each in args.set)
-    with open(args.folder / "published.csv", newline="") as table:
-        numbers = {row["problem"]: int(row["number"]) for row in csv.DictReader(table)}
     paths = sorted(args.folder.glob("*.toml"))
     results = [bilevel_cli.solve(path, args.method, options=options) for path in paths]
     if args.output:
         args.output.write_text("".join(json.dumps(each.to_dict()) + "\n" for each in results))
-    nonlinear = [each for each in results if numbers[each.problem] <= LAST_NONLINEAR]
+    names = {path.stem for path in numbered(args.folder, LAST_NONLINEAR)}
+    nonlinear = [each for each in results if each.problem in names]
     summarise(f"Problems 1 to {LAST_NONLINEAR}", nonlinear)
     summarise("All", results)
 

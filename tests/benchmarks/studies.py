@@ -9,7 +9,6 @@ python tests/benchmarks/studies.py memory         the memory along 10,000-run sw
 
 import argparse
 import json
-import re
 import resource
 import subprocess
 import sys
@@ -20,9 +19,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from library import CLASSIC, numbered
 
 BILEVEL = [sys.executable, "-m", "bilevel_cli"]
-NONLINEAR_PROBLEMS = 124
 SWEEP_RUNS = 10_000
 KILL_EVERY = 100
 MODEL = """
@@ -30,11 +29,6 @@ parameters.c = 3
 upper = { variables.x = { min = 0 }, minimize = "(x - c)^2 + (y - 1)^2" }
 lower = { variables.y = { max = 2 }, minimize = "(y - x)^2" }
 """
-
-
-def nonlinear(folder):
-    numbers = {f: re.search(r'problem (\d+)"', f.read_text()) for f in folder.glob("*.toml")}
-    return sorted(str(f) for f, n in numbers.items() if n and int(n[1]) <= NONLINEAR_PROBLEMS)
 
 
 def records(path):
@@ -134,8 +128,9 @@ def main():
     arguments = parser.parse_args()
     if arguments.bolib is None and arguments.study != "memory":
         parser.error("this study needs the BOLIB folder")
+    files = arguments.bolib and numbered(arguments.bolib, CLASSIC)
     with tempfile.TemporaryDirectory() as work:
-        studies[arguments.study](arguments.bolib and nonlinear(arguments.bolib), Path(work))
+        studies[arguments.study](files, Path(work))
 
 
 if __name__ == "__main__":
