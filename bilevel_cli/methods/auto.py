@@ -13,7 +13,8 @@ from .options import option
 from .search.boxes import follow_runaway, has_free_variables, looks_unbounded
 from .search.discretisation import Discretisation, Effort
 from .search.driver import discretisation, prove, run_search
-from .search.exploration import from_start, multistart, nested_descent, nested_sampling
+from .search.exploration import LOCAL, from_start, multistart, nested_descent, nested_sampling
+from .search.implicit import has_smooth_replies, implicit_descent
 from .search.state import Search
 
 # Work (see Meter) for the proof. A simple lower-bounding problem is finite, so it gets more.
@@ -48,7 +49,7 @@ def _plan(search: Search) -> Discretisation | None:
         work = SIMPLE_WORK if rounds and rounds.master.simple else WORK
         return Effort(search.clock.within(share * SECONDS), share * work)
 
-    from_start(search)
+    _first_descent(search)
     small = search.size <= LARGE_VARIABLES and scalar_operations(problem.nodes) <= SMALL_OPERATIONS
     rounds = discretisation(search) if options.effort and (small or problem.has_integers) else None
     if rounds is None:
@@ -69,6 +70,14 @@ def _plan(search: Search) -> Discretisation | None:
     if not search.done or looks_unbounded(search):
         prove(search, rounds, effort)
     return rounds
+
+
+def _first_descent(search: Search) -> None:
+    if search.size > LARGE_VARIABLES and has_smooth_replies(search):
+        start = search.scaled.to_twin(search.request.x, search.request.y)
+        if search.glance(*start, LOCAL) or implicit_descent(search):
+            return
+    from_start(search)
 
 
 def _explore(search: Search, starts: int, smooth: bool) -> None:

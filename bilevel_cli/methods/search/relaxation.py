@@ -29,6 +29,7 @@ FAR = 1e7
 WEIGHTS = (1e1, 1e2, 1e3, 1e4, 1e5)
 # With every product below this, a point shows which branch it is on.
 COMPLEMENTARY = 1e-6
+BRIEF_STEPS = 50
 _EXACT = {
     "tol": 1e-11,
     "acceptable_tol": 1e-9,
@@ -93,6 +94,10 @@ class Relaxation:
     def _penalised(self) -> Ipopt:
         return Ipopt(self._exact.program, self._exact, tol=1e-6, max_iter=self.max_iterations)
 
+    @cached_property
+    def _brief(self) -> Ipopt:
+        return Ipopt(self._exact.program, self._exact, tol=1e-6, max_iter=BRIEF_STEPS)
+
     def path(
         self, start: Array, relaxations: Iterable[float], clock: Clock, bounds: Bounds | None = None
     ) -> Iterator[tuple[float, LocalSolution]]:
@@ -113,14 +118,20 @@ class Relaxation:
             if (failed and not found.converged) or self.ran_off(found.point) or clock.expired:
                 return
 
-    def penalised(self, start: Array, clock: Clock, bounds: Bounds) -> Iterator[LocalSolution]:
+    def penalised(
+        self, start: Array, clock: Clock, bounds: Bounds, brief: bool = False
+    ) -> Iterator[LocalSolution]:
         """Add the products to F with a growing weight, and give each solution where they vanish.
 
         That keeps the degenerate rows out of the constraints, and on large models takes a tenth of
-        the iterations. It is less sure, as the penalised problem can be unbounded.
+        the iterations. It is less sure, as the penalised problem can be unbounded. A `brief`
+        attempt gives up as soon as a solve does not converge quickly.
         """
         for weight in WEIGHTS:
-            found = self._penalised.solve(start, [weight], clock, bounds)
+            solver = self._brief if brief else self._penalised
+            found = solver.solve(start, [weight], clock, bounds)
+            if brief and not found.converged:
+                return
             if self.ran_off(found.point):
                 continue
             start = found.point
@@ -176,6 +187,9 @@ class Relaxation:
             outputs.append(ca.jacobian(rows, program.variables))
         return Buffered([program.variables], outputs)
 
+    def objective(self, point: Array) -> float:
+        return float(self._rows(point)[1][0])
+
     def error(self, point: Array) -> float:
         """The worst violation of any condition, complementarity included."""
         rows, count = self._rows(point)[0], self.program.inequalities.numel()
@@ -189,11 +203,11 @@ class Relaxation:
         point = np.clip(point, *bounds)
         if len(point) > DENSE_UP_TO or not np.isfinite(point).all():
             return point
-        objective, error = float(self._rows(point)[1][0]), self.error(point)
+        objective, error = self.objective(point), self.error(point)
         best = point
         for reach in (1e-5, 1e-8, 0.0):
             snapped = self._projected(point, bounds, active, reach)
-            worse = self._rows(snapped)[1][0] - objective > 1e-8 * (1 + abs(objective))
+            worse = self.objective(snapped) - objective > 1e-8 * (1 + abs(objective))
             if (reached := self.error(snapped)) <= 1e-13 and not worse:
                 return snapped
             if reached < error:

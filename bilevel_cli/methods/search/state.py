@@ -31,6 +31,11 @@ LOCAL_CUTS = 12
 MET = 1e-7
 
 
+def _lost(relaxed: float, exact: float) -> bool:
+    """Whether making a point exact cost more than the optimality gap; in the twin's units."""
+    return exact - relaxed > OPTIMALITY_GAP * (1 + abs(relaxed))
+
+
 class Search:
     """The state of `auto` or `global` on a problem's twin. `bound` is in the user's units."""
 
@@ -146,6 +151,20 @@ class Search:
                 break
         self.report(route)
 
+    def glance(self, x: Array, y: Array, route: str) -> bool:
+        """As `descend`, but only if the penalty alone converges quickly. True if that gave a
+        checked point, as good as the relaxed one promised."""
+        system = conditions(self.twin)
+        start, bounds = self._at_reply(system, system.start(x, y)), self.boxed(system, None)
+        promised = -math.inf
+        for found in relaxation(system).penalised(start, self.clock, bounds, brief=True):
+            promised = found.objective
+            if self.refine(system, found.point, route, None, with_cuts=False):
+                break
+        self.report(route)
+        kept = self.incumbent.F / self.scaled.upper_unit
+        return self.incumbent.best is not None and not _lost(promised, kept)
+
     def polish(self) -> None:
         """A best point that began as the reply to a refuted one is feasible, but no more."""
         best = self.incumbent.best
@@ -180,9 +199,8 @@ class Search:
             rows = self._cut_rows(*system.split(point)) if with_cuts else None
             solver = relaxation(system) if rows is None else Relaxation(system, 0, rows)
             found = solver.finish(point, self.clock, bounds)
-            if rows is None and not solver.error(found.point) < MET and self.size > DENSE_UP_TO:
-                # Among many pairs some are misjudged. The follower's own solve shows them exactly.
-                found = solver.finish(self._at_reply(system, point), self.clock, bounds)
+            if rows is None and self.size > DENSE_UP_TO:
+                found = self._on_true_branch(solver, point, found, bounds)
             if solver.ran_off(found.point):
                 self.ran_off = True
                 break
@@ -195,6 +213,18 @@ class Search:
                 break
             with_cuts = True
         return True
+
+    def _on_true_branch(
+        self, solver: Relaxation, point: Array, found: LocalSolution, bounds: Bounds
+    ) -> LocalSolution:
+        """Among many pairs some are misjudged, which leaves the branch empty or costs F. The
+        follower's own solve shows them exactly."""
+        exact = solver.error(found.point) < MET
+        if exact and not _lost(solver.objective(point), found.objective):
+            return found
+        again = solver.finish(self._at_reply(solver.conditions, point), self.clock, bounds)
+        better = solver.error(again.point) < MET and again.objective < found.objective
+        return again if better or not exact else found
 
     def _cut_rows(self, x: Array, y: Array) -> ca.SX | None:
         """Of the cuts that come nearest to excluding a point, the option that it best meets."""
