@@ -46,6 +46,8 @@ class LocalFollower:
         self.g = rows_of(model.g, degree[self.lower.inequalities] > 0)
         self.h = rows_of(model.h, degree[self.lower.equalities] > 0)
         self._kind = model.kind
+        rows = np.r_[degree[self.lower.inequalities], degree[self.lower.equalities]]
+        self._quadratic = degree[self.lower.objective].max() <= 2 and (rows <= 1).all()
         violations = ca.vertcat(ca.fmax(self.g, 0), ca.fabs(self.h))
         # fmax hides a NaN, so the sum of the rows is there to show it.
         total = ca.sum1(ca.vertcat(0, self.g, self.h))
@@ -68,6 +70,8 @@ class LocalFollower:
             bound_relax_factor=0.0,
             mu_init=1e-3,
             max_iter=200,
+            # In a quadratic program with dense data, the Hessian is most of an iteration.
+            hessian_constant="yes" if self._quadratic else "no",
         )
 
     @cached_property

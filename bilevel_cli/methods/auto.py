@@ -11,11 +11,14 @@ from ..model.symbolic import scalar_operations
 from .base import Outcome, Request
 from .options import option
 from .search.boxes import follow_runaway, has_free_variables, looks_unbounded
+from .search.conditions import DENSE_UP_TO, conditions
 from .search.discretisation import Discretisation, Effort
 from .search.driver import discretisation, prove, run_search
 from .search.exploration import LOCAL, from_start, multistart, nested_descent, nested_sampling
 from .search.implicit import has_smooth_replies, implicit_descent
+from .search.scan import can_scan, scan
 from .search.state import Search
+from .search.ties import has_tie
 
 # Work (see Meter) for the proof. A simple lower-bounding problem is finite, so it gets more.
 WORK = 4000
@@ -27,7 +30,7 @@ SECONDS = 8.0
 SMALL_OPERATIONS = 6000
 LARGE_VARIABLES = 500
 # Samples cover a leader with this few variables well.
-SCANNED_VARIABLES = 2
+SAMPLED_VARIABLES = 2
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,16 @@ def _plan(search: Search) -> Discretisation | None:
         work = SIMPLE_WORK if rounds and rounds.master.simple else WORK
         return Effort(search.clock.within(share * SECONDS), share * work)
 
-    _first_descent(search)
+    searched = _search_over_x(search)
+    if not searched:
+        from_start(search)
     small = search.size <= LARGE_VARIABLES and scalar_operations(problem.nodes) <= SMALL_OPERATIONS
     rounds = discretisation(search) if options.effort and (small or problem.has_integers) else None
     if rounds is None:
         has_choices = any(node.op == "if_else" for node in problem.nodes)
         search.notes.setdefault("bound", "No global bound was tried; --method global tries one.")
-        _explore(search, options.starts, smooth=not has_choices)
+        if not searched:
+            _explore(search, options.starts, smooth=not has_choices)
         if looks_unbounded(search):
             follow_runaway(search, None, effort(0))
         search.stop = "converged" if search.incumbent.best else "stalled"
@@ -65,19 +71,32 @@ def _plan(search: Search) -> Discretisation | None:
     rounds.run(effort(FIRST_LOOK))
     if search.closed and not rounds.master.simple and has_free_variables(search):
         multistart(search, 2)  # SCIP's bound is least safe here, so look for a point below it.
-    if not search.done:
+    if not search.done and not searched:
         _explore(search, options.starts, smooth=rounds.last.end != "inexpressible")
-    if not search.done or looks_unbounded(search):
+    # A system with that many pairs closes at the first look, or not within this effort.
+    if not (search.done or searched) or looks_unbounded(search):
         prove(search, rounds, effort)
     return rounds
 
 
-def _first_descent(search: Search) -> None:
-    if search.size > LARGE_VARIABLES and has_smooth_replies(search):
+def _search_over_x(search: Search) -> bool:
+    """Where a few variables steer a large convex follower, its own solves are the cheap ones.
+    True if they gave a point that local solves of the single-level problem will hardly beat."""
+    if len(conditions(search.twin).program.low) <= DENSE_UP_TO:
+        return False
+    smooth = has_smooth_replies(search)
+    if smooth and search.size <= LARGE_VARIABLES:
+        return False
+    if smooth:
         start = search.scaled.to_twin(search.request.x, search.request.y)
         if search.glance(*start, LOCAL) or implicit_descent(search):
-            return
-    from_start(search)
+            return True
+    if not can_scan(search):
+        return False
+    scan(search)
+    # The scan takes whichever reply IPOPT gives, so a tie needs the single-level problem after all.
+    best = search.incumbent.best
+    return best is not None and not has_tie(search, best)
 
 
 def _explore(search: Search, starts: int, smooth: bool) -> None:
@@ -90,7 +109,7 @@ def _explore(search: Search, starts: int, smooth: bool) -> None:
     share = min(1.0, 40 / search.size, 6000 / max(1, scalar_operations(search.problem.nodes)))
     multistart(search, math.ceil(max(share, 0.125) * starts))
     facts = structure(search.problem)
-    few = 0 < search.twin.upper.size <= SCANNED_VARIABLES
+    few = 0 < search.twin.upper.size <= SAMPLED_VARIABLES
     if few or not facts.follower_convex or not smooth or search.incumbent.best is None:
         nested_sampling(search, math.ceil(2 * share * starts))
     if not smooth or facts.follower_jumps:

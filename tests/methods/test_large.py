@@ -1,4 +1,4 @@
-"""Large models with many nearly degenerate pairs, and the descent in x alone that they need."""
+"""Large followers, and the searches over x alone that they need."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from bilevel_cli import load, solve
 from bilevel_cli.methods.auto import Options
 from bilevel_cli.methods.base import Request
 from bilevel_cli.methods.search.implicit import has_smooth_replies, implicit_descent
+from bilevel_cli.methods.search.scan import Axes
 from bilevel_cli.methods.search.state import Search
 
 PLATE = {
@@ -81,3 +82,58 @@ def test_a_reply_that_is_not_unique_ends_the_descent(make):
 @pytest.mark.parametrize("f", ["x*y", "abs(y - x)", "-(y - x)^2"])
 def test_followers_whose_replies_jump_or_bend_are_left_to_other_routes(make, f):
     assert not has_smooth_replies(search_on(make("x + y", f, y={"min": 0, "max": 1})))
+
+
+def test_a_lasso_penalty_matches_soft_thresholding():
+    random = np.random.default_rng(0)
+    clean = np.where(random.random(150) < 0.2, 3 * random.normal(size=150), 0)
+    noisy = clean + random.normal(size=150)
+    problem = {
+        "parameters": {"clean": clean.tolist(), "noisy": noisy.tolist()},
+        "upper": {"variables": {"penalty": {"min": 0}}, "minimize": "sumsqr(w - clean)"},
+        "lower": {
+            "variables": {"w": {"size": 150}},
+            "minimize": "sumsqr(w - noisy)/2 + penalty*norm_1(w)",
+        },
+    }
+    grid = np.linspace(0, 4, 20_001)[:, None]
+    best = ((np.sign(noisy) * np.maximum(np.abs(noisy) - grid, 0) - clean) ** 2).sum(axis=1).min()
+    result = solve(problem, options={"effort": 0})
+    assert result.check.verdict == "proved"
+    assert result.upper_objective == pytest.approx(best, rel=1e-4)
+
+
+def test_a_scan_keeps_the_leaders_constraints(make):
+    """The reply is max(2 - x, 0) in each element."""
+    problem = make(
+        "(x - 3)^2",
+        "sumsqr(y - 2)/2 + x*norm_1(y)",
+        ["sum(y) >= 60"],
+        x={"min": 0},
+        y={"size": 120},
+    )
+    assert solve(problem, options={"effort": 0}).upper_objective == pytest.approx(2.25, rel=1e-4)
+
+
+def test_a_large_followers_ties_go_to_the_leader(make):
+    """Any y within 1 of x is optimal."""
+    problem = make("x^2 + sumsqr(y - 3)/70", "sum(fmax(abs(y - x), 1))", y={"size": 70})
+    result = solve(problem, options={"effort": 0, "starts": 2})
+    assert result.upper_objective == pytest.approx(2, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [{}, {"min": 0}, {"max": -7}, {"min": -3, "max": 500}, {"min": 1e-4, "max": 1e4}],
+    ids=str,
+)
+def test_a_scans_axis_covers_its_range_and_can_be_inverted(make, bounds):
+    search = search_on(make("x*y", "(y - x)^2", x=bounds))
+    axes, positions = Axes(search), np.linspace(0, 1, 9)[:, None]
+    assert np.array([axes.position(axes.at(p)) for p in positions]) == pytest.approx(positions)
+    user = [search.scaled.to_user(axes.at(p), np.zeros(1))[0][0] for p in positions]
+    assert user == sorted(set(user))
+    assert user[0] == pytest.approx(bounds.get("min", user[0]))
+    assert user[-1] == pytest.approx(bounds.get("max", user[-1]))
+    if bounds.get("min") == 1e-4:
+        assert 0.1 < user[4] < 10

@@ -204,7 +204,7 @@ def _independent(rows: Array) -> list[int]:
     basis, kept = np.zeros((0, rows.shape[1])), []
     for index, row in enumerate(rows):
         rest = row - basis.T @ (basis @ row)
-        if (length := np.linalg.norm(rest)) > 1e-6 * max(np.linalg.norm(row), 1e-2):
+        if (length := np.linalg.norm(rest)) > 1e-6 * max(float(np.linalg.norm(row)), 1e-2):
             basis = np.vstack([basis, rest / length])
             kept.append(index)
     return kept

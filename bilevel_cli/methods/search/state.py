@@ -176,6 +176,8 @@ class Search:
     def _at_reply(self, system: Conditions, point: Array) -> Array:
         """The point with the follower's own local solution and multipliers, if it finds one."""
         x, y = system.split(point)
+        if structure(self.problem).follower_kinks:
+            return point
         reply = local_follower(self.twin).solve(x, y, 1.0, self.clock, (1e-10, 0))
         return system.start_at_reply(x, reply) if reply.converged else point
 
