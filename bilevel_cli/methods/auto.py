@@ -29,6 +29,9 @@ SECONDS = 8.0
 # A continuous model past either size gets no attempt at a bound, and fewer starts.
 SMALL_OPERATIONS = 6000
 LARGE_VARIABLES = 500
+# With a linear follower, a model this many times as large still gets a first look: local solves
+# do badly on its vertices, and SCIP often closes at the root.
+LINEAR_ALLOWANCE = 5
 # Samples cover a leader with this few variables well.
 SAMPLED_VARIABLES = 2
 
@@ -52,11 +55,16 @@ def _plan(search: Search) -> Discretisation | None:
         work = SIMPLE_WORK if rounds and rounds.master.simple else WORK
         return Effort(search.clock.within(share * SECONDS), share * work)
 
-    searched = _search_over_x(search)
+    in_full = problem.has_integers or _within(search, 1)
+    tried = in_full or (structure(problem).follower_linear and _within(search, LINEAR_ALLOWANCE))
+    rounds = discretisation(search) if options.effort and tried else None
+    # On a large linear program's vertices, a look by SCIP costs less than one local solve.
+    look_first = rounds is not None and rounds.master.simple and _has_many_pairs(search)
+    if rounds and look_first:
+        rounds.run(effort(FIRST_LOOK))
+    searched = search.closed or _search_over_x(search)
     if not searched:
         from_start(search)
-    small = search.size <= LARGE_VARIABLES and scalar_operations(problem.nodes) <= SMALL_OPERATIONS
-    rounds = discretisation(search) if options.effort and (small or problem.has_integers) else None
     if rounds is None:
         has_choices = any(node.op == "if_else" for node in problem.nodes)
         search.notes.setdefault("bound", "No global bound was tried; --method global tries one.")
@@ -68,21 +76,33 @@ def _plan(search: Search) -> Discretisation | None:
         return None
     if search.incumbent.best is None:
         multistart(search, 2)
-    rounds.run(effort(FIRST_LOOK))
+    if not look_first:
+        rounds.run(effort(FIRST_LOOK))
     if search.closed and not rounds.master.simple and has_free_variables(search):
         multistart(search, 2)  # SCIP's bound is least safe here, so look for a point below it.
     if not search.done and not searched:
         _explore(search, options.starts, smooth=rounds.last.end != "inexpressible")
-    # A system with that many pairs closes at the first look, or not within this effort.
-    if not (search.done or searched) or looks_unbounded(search):
+    # A large system closes at the first look, or not within this effort.
+    if (in_full and not searched and not search.done) or looks_unbounded(search):
         prove(search, rounds, effort)
     return rounds
+
+
+def _within(search: Search, factor: float) -> bool:
+    return (
+        search.size <= factor * LARGE_VARIABLES
+        and scalar_operations(search.problem.nodes) <= factor * SMALL_OPERATIONS
+    )
+
+
+def _has_many_pairs(search: Search) -> bool:
+    return len(conditions(search.twin).program.low) > DENSE_UP_TO
 
 
 def _search_over_x(search: Search) -> bool:
     """Where a few variables steer a large convex follower, its own solves are the cheap ones.
     True if they gave a point that local solves of the single-level problem will hardly beat."""
-    if len(conditions(search.twin).program.low) <= DENSE_UP_TO:
+    if not _has_many_pairs(search):
         return False
     smooth = has_smooth_replies(search)
     if smooth and search.size <= LARGE_VARIABLES:

@@ -89,7 +89,8 @@ class Incumbent:
         tolerance, seed, clock = request.feasibility_tol, request.seed, request.clock
         if missed > tolerance or not math.isfinite(values.f):
             return None
-        if not structure(problem).follower_convex_at(x):
+        # Among integer replies a light search seldom finds the best, and its cut would be weak.
+        if not (problem.lower.integer.any() or structure(problem).follower_convex_at(x)):
             quick = best_reply(problem, x, y, seed, clock, tolerance, quick=True)
             if values.f - quick.value > allowed_gap(values.f, quick.scale, tolerance):
                 return self._rebuttal(x, values.f, quick)

@@ -174,6 +174,11 @@ class Relaxation:
         found = self._exact.solve(point, [0], clock, branch, (row_low, self._exact.row_high))
         return replace(found, point=self.snap(found.point, branch, active))
 
+    def sharpen(self, point: Array, clock: Clock, bounds: Bounds) -> Array:
+        """A nearby point with products at rounding level, found without choosing a branch. At a
+        degenerate vertex, as of a network flow, a branch has more equalities than IPOPT takes."""
+        return self._exact.solve(point, [WEIGHTS[-2]], clock, bounds).point
+
     def settle(self, point: Array, bounds: Bounds | None = None) -> Array:
         """The nearest point that meets the conditions exactly, with no regard to F."""
         return self.snap(point, *self._branch(point, bounds))

@@ -98,7 +98,9 @@ class Search:
         rebuttal = self.incumbent.offer(x, y, route)
         if rebuttal is None or np.abs(rebuttal.y).max() > 1e6 * max(1, np.abs(y).max()):
             return False
-        self.incumbent.offer(x, self.settled_reply(x, rebuttal.y), route)
+        # A light search may have found that reply, and then the full check may beat it in turn.
+        if again := self.incumbent.offer(x, self.settled_reply(x, rebuttal.y), route):
+            self.incumbent.offer(x, self.settled_reply(x, again.y), route)
         return self.add_cut(x, y, rebuttal.y, rebuttal.gap)
 
     def settled_reply(self, x: Array, reply: Array) -> Array:
@@ -207,6 +209,8 @@ class Search:
                 self.ran_off = True
                 break
             if not solver.error(found.point) < MET:
+                if len(point) > DENSE_UP_TO and rows is None:
+                    self.offer(*system.split(solver.sharpen(point, self.clock, bounds)), route)
                 settled = solver.settle(point)
                 self.offer(*system.split(min(settled, point, key=solver.error)), route)
                 return attempt > 0
