@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..model.problem import Problem
 from ..model.structure import structure
 from ..model.symbolic import scalar_operations
+from ..numerics.clock import Allowance
 from .base import Outcome, Request
 from .options import option
 from .search.boxes import follow_runaway, has_free_variables, looks_unbounded
@@ -16,6 +17,7 @@ from .search.discretisation import Discretisation, Effort
 from .search.driver import discretisation, prove, run_search
 from .search.exploration import LOCAL, from_start, multistart, nested_descent, nested_sampling
 from .search.implicit import has_smooth_replies, implicit_descent
+from .search.neighbours import improve_integers
 from .search.scan import can_scan, scan
 from .search.state import Search
 from .search.ties import has_tie
@@ -85,6 +87,7 @@ def _plan(search: Search) -> Discretisation | None:
     # A large system closes at the first look, or not within this effort.
     if (in_full and not searched and not search.done) or looks_unbounded(search):
         prove(search, rounds, effort)
+    improve_integers(search, Allowance(search.clock, options.effort * WORK))
     return rounds
 
 

@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 from bilevel_cli import load, solve
+from bilevel_cli.methods.base import Request
+from bilevel_cli.methods.search.neighbours import improve_integers
+from bilevel_cli.methods.search.state import Search
+from bilevel_cli.numerics.clock import Allowance
 
 
 def toll_grid(side, seed):
@@ -100,3 +104,16 @@ def test_each_round_on_an_integer_follower_gives_a_checked_point():
     result = solve(problem, "global", options={"starts": 0, "max-iterations": 3})
     assert result.upper_objective == packed(np.array(result.point["x"]) > 0)
     assert result.upper_objective <= 1.1 * packed(greedy)
+
+
+@pytest.mark.parametrize("budget", ["sum(x) <= 2", "sum(x) == 2"])
+def test_neighbours_exchange_items_within_a_full_budget(make, budget):
+    binary = {"size": 6, "min": 0, "max": 1, "integer": True}
+    problem = make("-dot(arange(1, 7), y)", "sumsqr(y - x)", [budget], x=binary, y={"size": 6})
+    start = np.r_[1.0, 1, 0, 0, 0, 0]
+    search = Search(problem, Request(start, start, None))
+    search.offer(*search.scaled.to_twin(start, start), "the start")
+    improve_integers(search, Allowance(search.clock, 0))
+    assert search.incumbent.F == pytest.approx(-3)
+    improve_integers(search, Allowance(search.clock, 1e6))
+    assert search.incumbent.best.x.tolist() == [0, 0, 0, 0, 1, 1]
