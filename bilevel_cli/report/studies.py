@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ..methods.registry import GROWING
 from ..runs.execute import Finished
-from ..runs.measures import Tally, known_error, rank
+from ..runs.measures import Tally, best_of, known_error, rank
 from ..runs.plan import Plan, Run
 from ..runs.result import Result
 from . import words
@@ -166,7 +166,7 @@ class CompareView:
             (each.method, words.assignments(each.point) if each.point else each.message)
             for each in results
         )
-        if (best := min(results, key=rank)).solved:
+        if (best := best_of(results)).solved:
             value = words.number(best.upper_objective, 8)
             self.screen.heading(f"\nBest checked: {best.method}, {best.status} with F = {value}")
         else:

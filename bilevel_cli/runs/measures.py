@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,8 @@ SOLVED_ERROR = 1e-3
 # The papers count a value as recovered, and a follower's reply as feasible, within this.
 PAPERS_ERROR = 0.2
 CLOSE_DELTA = 0.01
+# Two methods have found the same F when they agree to this share of 1 + |F|.
+SAME_F = 1e-6
 # The semismooth Newton paper's bands for the experimental order of convergence.
 LINEAR_EOC, FAST_EOC = 1.1, 1.5
 PROFILE_RATIOS = (1, 2, 4, 10, 100)
@@ -40,6 +43,17 @@ def rank(result: Result) -> tuple[int, float]:
     residual = math.inf if result.residual is None else result.residual
     place = {"infeasible": 1, "unsolved": 2 if result.stop == "converged" else 3, "error": 4}
     return place[result.status], residual if math.isfinite(residual) else math.inf
+
+
+def best_of(results: Sequence[Result]) -> Result:
+    """The best of one problem's results. A rounding error in F does not outrank a certificate."""
+    best = min(results, key=rank)
+    for each in results:
+        if each.status == "optimal":
+            F = minimised(each)
+            if F - minimised(best) <= SAME_F * (1 + abs(F)):
+                return each
+    return best
 
 
 def known_error(result: Result, measure: str = "error") -> float | None:

@@ -6,7 +6,7 @@ import pytest
 
 from bilevel_cli.files.sources import Source
 from bilevel_cli.runs.execute import Finished, execute
-from bilevel_cli.runs.measures import Tally, rank
+from bilevel_cli.runs.measures import Tally, best_of, rank
 from bilevel_cli.runs.plan import Plan
 from bilevel_cli.runs.result import Result
 from bilevel_cli.runs.single import Settings
@@ -69,3 +69,8 @@ def test_delta_is_the_papers(status, delta):
     """
     plan = Plan([source := Source("p.toml", text.encode())], [Settings()], at={"x": 1, "y": 1})
     assert execute(plan.run(0), source).result.known["delta"] == delta
+
+
+@pytest.mark.parametrize(("F", "status"), [(1 - 1e-12, "optimal"), (1 - 5e-5, "feasible")])
+def test_a_certificate_wins_a_tie_between_methods(F, status):
+    assert best_of([result("feasible", F), result("optimal", 1.0)]).status == status
