@@ -115,8 +115,7 @@ def _connect(address: str) -> Any:
     except ImportError:
         cause = "this needs Dask; install it with: pip install 'bilevel-cli[cluster]'"
         raise InputError(cause, key=KEY) from None
-    log = logging.getLogger("distributed")  # Its faults are reported here, with no traceback.
-    log.handlers, log.propagate = [logging.NullHandler()], False
+    _silence_dask()
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -130,6 +129,14 @@ def _connect(address: str) -> Any:
     except OSError:
         pass  # A worker that has just died is the scheduler's to replace.
     return client
+
+
+def _silence_dask() -> None:
+    """Its faults are reported here, with no traceback. Several of its loggers have a handler."""
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] in ("distributed", "tornado"):
+            log = logging.getLogger(name)
+            log.handlers, log.propagate = [logging.NullHandler()], False
 
 
 class _Parcel:

@@ -50,3 +50,13 @@ def absent(records):
 def test_an_address_that_is_none_is_refused(shell):
     done = shell(f"solve {shell.model()} --scheduler nonsense://127.0.0.1:1")
     assert done.exit_code == 2 and "no scheduler answers" in done.stderr
+
+
+def test_dasks_own_warnings_stay_off_standard_error(shell):
+    """The client logs one when a worker dies while it holds a result."""
+    script = (
+        "import distributed, logging; from bilevel_cli.runs.cluster import _silence_dask;"
+        "_silence_dask(); logging.getLogger('distributed.client').warning('lost')"
+    )
+    process = shell.python("-c", script, stderr=subprocess.PIPE)
+    assert (not process.communicate(timeout=60)[1], process.returncode) == (True, 0)
