@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -8,6 +9,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import bilevel_cli
 
 FREE = {}
+
+
+def pytest_configure():
+    """A background job inherits an ignored SIGINT, and the tests of Ctrl-C need it to arrive."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
