@@ -156,6 +156,11 @@ class Conditions:
         return self.stationarity
 
     @cached_property
+    def products(self) -> Symbolic:
+        """Each multiplier times its slack."""
+        return rows_of(self.program.variables, self.multiplier) * self.slacks
+
+    @cached_property
     def _slacks(self) -> Buffered:
         return Buffered([self.program.variables], [ca.densify(self.slacks)])
 

@@ -68,6 +68,17 @@ def multistart(search: Search, starts: int) -> None:
             search.descend(x, y, 1e-1 if index % 4 else None, LOCAL)
 
 
+def steers_convex_follower(search: Search, most: int) -> bool:
+    """Whether at most so many variables steer a follower whose reply is likely to be unique."""
+    facts = structure(search.problem)
+    return (
+        0 < search.twin.upper.size <= most
+        and not search.problem.has_integers
+        and facts.follower_convex
+        and not facts.follower_linear
+    )
+
+
 def nested(search: Search, x: Array, y: Array) -> tuple[tuple[float, float], Array]:
     """The leader's violation and F at the reply that a light search finds; and that reply."""
     user_x, user_y = search.scaled.to_user(x, y)

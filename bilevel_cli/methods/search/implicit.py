@@ -14,11 +14,10 @@ import numpy as np
 
 from ...follower.local import local_follower
 from ...model.graph import Array
-from ...model.model import rows_of
-from ...model.structure import structure
 from ...numerics.buffers import Buffered
 from ...numerics.jacobian import sparse_jacobian
 from .conditions import conditions
+from .exploration import steers_convex_follower
 from .state import Search
 
 IMPLICIT = "descent along the follower's replies"
@@ -28,18 +27,15 @@ LEADER_ROWS = 200
 FOLLOWER_SOLVES = 60
 PRECISION = 1e-9
 # The leader's constraints count as met within this, in natural units.
-MET = 1e-8
+LEADER_VIOLATION = 1e-8
 
 
 def has_smooth_replies(search: Search) -> bool:
-    """Whether a few variables steer a follower whose reply is likely to be unique."""
-    facts, upper = structure(search.problem), search.twin.upper
+    """Whether the descent applies: few variables and rows for the leader, and no kink or root."""
+    upper = search.twin.upper
     return (
-        0 < upper.size <= LEADER_VARIABLES
+        steers_convex_follower(search, LEADER_VARIABLES)
         and upper.inequalities.size + upper.equalities.size <= LEADER_ROWS
-        and not search.problem.has_integers
-        and facts.follower_convex
-        and not facts.follower_linear
         and conditions(search.twin).primal_size == search.size
     )
 
@@ -53,12 +49,10 @@ class _Reduced:
 
     def __init__(self, search: Search, y: Array) -> None:
         self.search, self.system, self.y = search, conditions(search.twin), y
-        system, model, twin = self.system, search.twin.model, search.twin
+        system, model = self.system, search.twin.model
         variables = system.program.variables
-        h = rows_of(model.h, structure(twin).degree[twin.lower.equalities] > 0)
-        products = rows_of(variables, system.multiplier) * system.slacks
         follower, leader = (
-            ca.vertcat(products, system.stationarity, h),
+            ca.vertcat(system.products, system.stationarity, local_follower(search.twin).h),
             ca.densify(ca.vertcat(model.F, model.G, model.H)),
         )
         slopes = [sparse_jacobian(rows, variables) for rows in (follower, leader)]
@@ -88,7 +82,7 @@ class _Reduced:
         if not np.isfinite(values).all():
             raise _Ended
         missed = np.r_[values[self.inequalities], np.abs(values[self.equalities])]
-        if missed.max(initial=0) <= MET:
+        if missed.max(initial=0) <= LEADER_VIOLATION:
             self.feasible.append((float(values[0]), x, self.y))
         return values, self._functions.sparse(1) @ self._motion(point, len(x))
 

@@ -14,7 +14,6 @@ import casadi as ca
 import numpy as np
 
 from ...model.graph import Array
-from ...model.model import rows_of
 from ...model.symbolic import Symbolic
 from ...numerics.buffers import Buffered
 from ...numerics.clock import Clock
@@ -69,11 +68,10 @@ class Relaxation:
         if extra is not None:
             program = replace(program, inequalities=ca.vertcat(program.inequalities, extra))
         self.program = program
-        self._products = rows_of(program.variables, conditions.multiplier) * conditions.slacks
 
     @cached_property
     def _cold(self) -> Ipopt:
-        rows = ca.vertcat(self.program.inequalities, self._products)
+        rows = ca.vertcat(self.program.inequalities, self.conditions.products)
         program = replace(self.program, inequalities=rows)
         return Ipopt(program, tol=1e-6, max_iter=self.max_iterations)
 
@@ -86,7 +84,9 @@ class Relaxation:
     def _exact(self) -> Ipopt:
         """It has the penalty's parameter, to share its derivatives, and is solved with zero."""
         weight = self.conditions.problem.model.symbol("weight")
-        objective = self.program.objective + weight * ca.sum1(ca.vertcat(0, self._products))
+        objective = self.program.objective + weight * ca.sum1(
+            ca.vertcat(0, self.conditions.products)
+        )
         program = replace(self.program, parameters=weight, objective=objective)
         return Ipopt(program, None, max_iter=100, **_EXACT)
 
@@ -103,7 +103,7 @@ class Relaxation:
     ) -> Iterator[tuple[float, LocalSolution]]:
         """Each t that binds, and its solution, for as long as they are worth following."""
         count = self.program.inequalities.numel()
-        products = slice(count, count + self._products.numel())
+        products = slice(count, count + self.conditions.products.numel())
         found: LocalSolution | None = None
         for t in relaxations:
             warm = found is not None and found.converged

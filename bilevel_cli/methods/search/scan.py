@@ -15,7 +15,7 @@ import numpy as np
 from ...model.graph import Array
 from ...model.structure import structure
 from ...model.symbolic import scalar_operations
-from .exploration import NESTED, nested
+from .exploration import NESTED, nested, steers_convex_follower
 from .state import Search
 
 SCANNED_VARIABLES = 6
@@ -108,13 +108,7 @@ class _Replies:
 
 
 def can_scan(search: Search) -> bool:
-    facts = structure(search.problem)
-    return (
-        0 < search.twin.upper.size <= SCANNED_VARIABLES
-        and not search.problem.has_integers
-        and facts.follower_convex
-        and not facts.follower_linear
-    )
+    return steers_convex_follower(search, SCANNED_VARIABLES)
 
 
 def scan(search: Search) -> None:

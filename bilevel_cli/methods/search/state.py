@@ -228,7 +228,10 @@ class Search:
         exact = solver.error(found.point) < MET
         if exact and not _lost(solver.objective(point), found.objective):
             return found
-        again = solver.finish(self._at_reply(solver.conditions, point), self.clock, bounds)
+        start = self._at_reply(solver.conditions, point)
+        if start is point:  # The follower's solve showed nothing, so this one would be a repeat.
+            return found
+        again = solver.finish(start, self.clock, bounds)
         better = solver.error(again.point) < MET and again.objective < found.objective
         return again if better or not exact else found
 
