@@ -37,7 +37,7 @@ def search_on(problem):
 
 
 def test_a_fine_grid_gives_the_limit_of_the_coarse_ones():
-    # The optima are 0.769571 at n = 100 and 0.770261 at n = 1000, and their error falls as h².
+    # Extrapolated in h² from the KKT route's own answers: 0.769571 at n = 100, 0.770261 at 1000.
     result = solve(load("poisson", {"n": 2000}))
     assert (result.status, result.check.verdict) == ("feasible", "proved")
     assert result.upper_objective == pytest.approx(0.77027, abs=1e-5)
