@@ -64,8 +64,10 @@ def test_a_large_toll_network_is_certified(seed):
     )
 
 
-def test_a_local_solve_keeps_its_gain_at_a_degenerate_vertex():
-    problem = load(toll_grid(12, 0))
+@pytest.mark.parametrize(("side", "seed"), [(12, 0), (14, 5)])
+def test_a_local_solve_keeps_its_gain_at_a_degenerate_vertex(side, seed):
+    """A vertex earns a multiple of ten. On the second grid, no branch can be solved exactly."""
+    problem = load(toll_grid(side, seed))
     local = solve(problem, options={"effort": 0, "starts": 0})
     assert local.check.verdict == "proved"
     assert local.upper_objective == pytest.approx(round(local.upper_objective, -1), abs=1e-5)
