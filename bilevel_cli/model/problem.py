@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,18 +11,46 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from . import graph
+from .followers import Followers
 from .graph import Array, Node
+from .labels import Label, Layout
 
 if TYPE_CHECKING:
     from .model import Model
 
 T = TypeVar("T")
-Point = dict[str, float | list[float]]
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A constraint as the user wrote it, with `size` entries. Without a name of its own, it goes
+    by its text."""
+
+    name: str
+    text: str
+    size: int
+    layout: Layout | None = None
+    named: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """A named expression. `layout` labels the elements of `node`, if it is indexed."""
+
+    name: str
+    text: str
+    node: Node
+    layout: Layout | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A named scalar or vector. `start` lies within the bounds."""
+    """A named scalar, vector or indexed variable. `start` lies within the bounds.
+
+    With `dual_of`, it stands for the duals of that constraint of a follower's, which the leader
+    reads. Such variables come last among the leader's, and are no part of a reported point.
+    """
 
     name: str
     offset: int
@@ -30,6 +58,8 @@ class Variable:
     max: Array
     start: Array
     integer: bool = False
+    layout: Layout | None = None
+    dual_of: Block | None = None
 
     @property
     def size(self) -> int:
@@ -40,18 +70,37 @@ class Variable:
         return slice(self.offset, self.offset + self.size)
 
     def label(self, index: int) -> str:
+        if self.layout:
+            return self.layout.label(self.name, index)
         return self.name if self.size == 1 else f"{self.name}[{index}]"
+
+    def plain(self, values: Array) -> Any:
+        """Its own elements as a number, a list, or nested lists in the order of its sets."""
+        if self.layout:
+            return self.layout.nested(values)
+        return float(values[0]) if self.size == 1 else values.tolist()
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """Rows that read `expression <= 0`, or `== 0`. `name` is the user's name, or the text."""
+    """Rows that read `expression <= 0`, or `== 0`. `name` is the user's name, or the text.
+
+    A chain's comparisons are a Constraint each, with one `block`. `entries` has each row's place
+    in the block, unless they are all there in order. `rises` is the rows' slope in the written
+    right-hand side: -1 for `<=` and `==`, and 1 for `>=` and for a chain's lower end.
+    """
 
     name: str
     expression: Node
     equality: bool = False
+    block: Block | None = None
+    entries: Array | None = None
+    rises: int = -1
 
     def label(self, index: int) -> str:
+        if self.block and self.block.layout:
+            entry = index if self.entries is None else int(self.entries[index])
+            return self.block.layout.label(self.block.name, entry)
         return self.name if self.expression.size == 1 else f"{self.name} (row {index})"
 
 
@@ -140,8 +189,7 @@ class Level:
         """A flat vector of this level, by variable name."""
         values = np.asarray(values, dtype=float) + 0.0  # Adding zero turns -0.0 into 0.0.
         return {
-            each.name: float(values[each.offset]) if each.size == 1 else values[each.span].tolist()
-            for each in self.variables
+            each.name: each.plain(values[each.span]) for each in self.variables if not each.dual_of
         }
 
 
@@ -173,7 +221,12 @@ class Values:
 
 @dataclass(eq=False)
 class Problem:
-    """An optimistic bilevel problem. x is the leader's variables end to end, y the follower's."""
+    """A bilevel problem. x is the leader's variables end to end, y the followers'.
+
+    With several `followers`, `lower` holds all their variables and rows, and the sum of their
+    minimised objectives. That is one follower's problem only if they are not `coupled`.
+    `layouts` labels the indexed parameters, and `sets` has each set's labels.
+    """
 
     name: str
     upper: Level
@@ -185,6 +238,44 @@ class Problem:
     overrides: dict[str, Any] = field(default_factory=dict)
     known: Known | None = None
     _derived: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    followers: Followers | None = None
+    pessimistic: bool = False
+    definitions: dict[str, Definition] = field(default_factory=dict)
+    sets: dict[str, Sequence[Label]] = field(default_factory=dict)
+    layouts: dict[str, Layout] = field(default_factory=dict)
+
+    @property
+    def duals(self) -> tuple[Variable, ...]:
+        """The variables at the end of x that stand for the duals which the leader reads."""
+        return tuple(each for each in self.upper.variables if each.dual_of)
+
+    @cached_property
+    def coupled(self) -> bool:
+        """Whether some follower's objective or constraints hold another follower's variables."""
+        rows = (self.lower.inequalities, self.lower.equalities)
+        return self.followers is not None and self.followers.coupled(*rows)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `upper` and `lower` say it all: one optimistic follower, with no dual read."""
+        return not (self.pessimistic or self.duals or self.coupled)
+
+    def dual_terms(self, block: Block) -> tuple[Array, Array, Array]:
+        """Entries, rows and factors: each entry's dual is the sum of its factors times its rows'
+        multipliers, in the Lagrangian f + μ g + ν h whose rows are g and then h."""
+        lower, followers = self.lower, self.followers
+        first = {False: 0, True: lower.inequalities.size}
+        entries, rows, factors = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+        for each in lower.constraints:
+            own = np.arange(each.expression.size)
+            if each.block is block:
+                entries.append(own if each.entries is None else each.entries)
+                rows.append(first[each.equality] + own)
+                factors.append(np.full(len(own), float(each.rises)))
+            first[each.equality] += len(own)
+        at = np.concatenate(rows)
+        sense = followers.senses[followers.row_owner[at]] if followers else lower.sense
+        return np.concatenate(entries), at, sense * np.concatenate(factors)
 
     def derived(self, key: Hashable, build: Callable[[], T]) -> T:
         """What `build` makes from this problem (derivatives, solvers), made once."""

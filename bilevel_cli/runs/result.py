@@ -44,6 +44,10 @@ class Result:
     start: int | None = None
     warm_start: bool = False
     run_id: str | None = None
+    axes: dict[str, list[list[Any]]] = field(default_factory=dict)
+    duals: dict[str, Any] | None = None
+    followers: list[dict[str, Any]] | None = None
+    worst_case: float | None = None
 
     @property
     def solved(self) -> bool:
