@@ -11,11 +11,11 @@ from ..model import algebra
 from ..model.algebra import ShapeError
 from ..model.graph import Node
 from ..model.problem import Constraint
-from .evaluator import Evaluator, located
-from .indexing import spread
-from .loops import Passes
-from .parser import Tree, parse
-from .tokens import Token
+from .expressions.evaluator import Evaluator, located
+from .expressions.indexing import spread
+from .expressions.loops import Passes
+from .expressions.parser import Tree, parse
+from .expressions.tokens import Token
 
 
 def read_constraint(evaluator: Evaluator, text: str, name: str | None) -> list[Constraint]:

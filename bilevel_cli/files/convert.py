@@ -11,8 +11,8 @@ from typing import Any
 
 from ..errors import InputError
 from .document import parse_document
-from .matlab import collection
-from .matlab.importer import Document, Importer
+from .importers.matlab import collection
+from .importers.matlab.importer import Document, Importer
 from .sources import SUFFIXES, Source, find_sources
 from .text import decode
 from .writer import json_text, toml_text

@@ -13,6 +13,7 @@ import tomli
 
 from ..errors import InputError
 from . import slips
+from .expressions.tokens import names_in, normal_name
 from .keys import SECOND_FOLLOWER
 from .limits import (
     MAX_DOCUMENT_CHARACTERS,
@@ -23,7 +24,6 @@ from .limits import (
 )
 from .slips import QUOTED
 from .text import decode, line_of, read_bytes
-from .tokens import names_in, normal_name
 
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _TOML_KEY = re.compile(

@@ -18,13 +18,13 @@ from ..model.problem import Constraint, Known, Level, Problem, Variable
 from . import keys
 from .constraints import read_constraint
 from .document import Document
-from .evaluator import Evaluator
-from .functions import numbers
+from .expressions.evaluator import Evaluator
+from .expressions.functions import numbers
+from .expressions.parser import parse
+from .expressions.tokens import is_name, normal_name
 from .keys import KNOWN_KEYS, LEVEL_KEYS, SECTIONS, VARIABLE_KEYS, at, table
 from .limits import MAX_NESTING, MAX_VARIABLES, Budget, without_collection
-from .parser import parse
 from .text import read_bytes
-from .tokens import is_name, normal_name
 from .values import ValueReader
 
 FORMAT = 1

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from .parser import comma_in_number
-from .tokens import MINUS_SIGNS
+from .expressions.parser import comma_in_number
+from .expressions.tokens import MINUS_SIGNS
 
 QUOTED = (
     r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}|"(?:[^"\\\n]|\\.)*+"?'''

@@ -14,11 +14,11 @@ import numpy as np
 from ..errors import InputError
 from ..model.graph import Array, Node, constant
 from . import keys
-from .data import Layout, parse_data
-from .evaluator import Evaluator, listed
-from .functions import numbers, whole_number
+from .expressions.evaluator import Evaluator, listed
+from .expressions.functions import numbers, whole_number
+from .expressions.parser import parse
 from .limits import MAX_DATA_CELLS, MAX_DATA_LINES, MAX_FILE_BYTES
-from .parser import parse
+from .tables.data import Layout, parse_data
 
 _NUMBER = re.compile(r" *[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)? *")
 _DATA_FILE = re.compile(r"[^#\n]*\.(csv|tsv|txt|dat)", re.IGNORECASE)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bilevel_cli.errors import InputError
-from bilevel_cli.files.data import Layout, parse_data
+from bilevel_cli.files.tables.data import Layout, parse_data
 
 MATRIX = [[1.5, -2], [1200.25, 4]]
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bilevel_cli.errors import InputError
-from bilevel_cli.files import loops
+from bilevel_cli.files.expressions import loops
 from bilevel_cli.files.reader import build_problem
 from bilevel_cli.model import algebra
 from bilevel_cli.model.symbolic import to_casadi

@@ -10,7 +10,7 @@ import tomli
 
 from bilevel_cli.errors import InputError
 from bilevel_cli.files import keys, limits
-from bilevel_cli.files.functions import FUNCTIONS
+from bilevel_cli.files.expressions.functions import FUNCTIONS
 from bilevel_cli.files.reader import build_problem
 from bilevel_cli.files.sources import bundled, shipped
 from tests.files.test_reader import CLEAN

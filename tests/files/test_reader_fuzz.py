@@ -12,10 +12,10 @@ import pytest
 import tomli
 
 from bilevel_cli.errors import InputError
-from bilevel_cli.files.data import Layout, parse_data
-from bilevel_cli.files.functions import FUNCTIONS
+from bilevel_cli.files.expressions.functions import FUNCTIONS
 from bilevel_cli.files.reader import build_problem
 from bilevel_cli.files.sources import bundled
+from bilevel_cli.files.tables.data import Layout, parse_data
 from tests.files.test_expressions import X, Y, read
 from tests.files.test_reader import AS_JSON, CLEAN, load
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from bilevel_cli.files.matlab.collection import from_file
-from bilevel_cli.files.matlab.importer import Importer
+from bilevel_cli.files.importers.matlab.collection import from_file
+from bilevel_cli.files.importers.matlab.importer import Importer
 from bilevel_cli.files.reader import build_problem
 
 TEMPLATE = """function w = Sample(x, y, keyf, keyxy)

@@ -10,7 +10,7 @@ import pytest
 
 from bilevel_cli.errors import InputError
 from bilevel_cli.files.convert import Request, convert
-from bilevel_cli.files.matlab import limits
+from bilevel_cli.files.importers.matlab import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from bilevel_cli.errors import InputError
-from bilevel_cli.files.matlab import collection, importer, limits
+from bilevel_cli.files.importers.matlab import collection, importer, limits
 
 OVERSIZED = {
     "range": "w = 1:1e12;",

@@ -13,12 +13,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..errors import InputError, shortened, suggestion
-from ..model.graph import Array
+from ...errors import InputError, shortened, suggestion
+from ...model.graph import Array
+from ..expressions.tokens import normal_name
+from ..limits import MAX_DATA_CELLS, MAX_DATA_LINES
+from ..text import decode
 from .cells import CellError, is_number, is_word, reads_as_thousands, to_numbers
-from .limits import MAX_DATA_CELLS, MAX_DATA_LINES
-from .text import decode
-from .tokens import normal_name
 
 # How many lines are looked at to find the delimiter, and to find the header.
 SAMPLE_LINES = 50

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
 from . import matrices, operators, terms
 from .limits import Budget, check_shape
 from .matrices import Matrix, as_matrix, elementwise, scalar

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
 from . import matrices, syntax, terms
 from .limits import Budget
 from .terms import Term

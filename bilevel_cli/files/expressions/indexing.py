@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..model import algebra
-from ..model.algebra import ShapeError, describe
-from ..model.graph import Array, Node, Shape, constant
+from ...errors import InputError
+from ...model import algebra
+from ...model.algebra import ShapeError, describe
+from ...model.graph import Array, Node, Shape, constant
 from .functions import whole_numbers
 from .parser import Tree
 

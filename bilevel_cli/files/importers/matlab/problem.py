@@ -6,7 +6,7 @@ import math
 import re
 from typing import Any
 
-from ...errors import InputError
+from ....errors import InputError
 from . import matrices, terms
 from .catalogue import Entry
 from .limits import MAX_ELEMENTS, MAX_FORMULA_SIZE

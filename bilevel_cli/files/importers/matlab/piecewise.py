@@ -14,7 +14,7 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from ...errors import InputError
+from ....errors import InputError
 from . import terms
 from .spelling import sides, spell
 from .terms import Term

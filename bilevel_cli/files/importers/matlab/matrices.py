@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
 from . import terms
 from .limits import MAX_ELEMENTS, Budget, check_shape
 from .terms import Term

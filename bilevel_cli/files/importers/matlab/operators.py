@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from ...errors import InputError
+from ....errors import InputError
 from . import matrices, terms
 from .limits import Budget
 from .matrices import Matrix, as_matrix, elementwise

@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from ..errors import InputError
-from .limits import MAX_NESTING, Budget
+from ...errors import InputError
+from ..limits import MAX_NESTING, Budget
 from .tokens import Token, tokenize
 
 RELATIONS = ("<=", ">=", "==", "<", ">", "!=")

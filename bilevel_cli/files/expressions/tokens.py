@@ -6,8 +6,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from ..errors import InputError
-from .limits import MAX_EXPRESSION_CHARACTERS, MAX_TOKENS, Budget
+from ...errors import InputError
+from ..limits import MAX_EXPRESSION_CHARACTERS, MAX_TOKENS, Budget
 
 MINUS_SIGNS = "−–—‐‑"
 # Signs that a paper uses for a scalar or matrix product, as well as for a product of numbers.

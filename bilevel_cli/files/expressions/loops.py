@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
-from ..model import algebra
-from ..model.algebra import ShapeError, describe, elementwise
-from ..model.graph import NORM_FLOOR, Array, Node, Shape, constant
+from ...errors import InputError
+from ...model import algebra
+from ...model.algebra import ShapeError, describe, elementwise
+from ...model.graph import NORM_FLOOR, Array, Node, Shape, constant
 from . import operators
 from .functions import ELEMENTWISE, FUNCTIONS, numbers
 from .indexing import Batch, Uneven, run_lengths, segment_sums, select, spread, stacked, whole_rows

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...errors import InputError
+from ....errors import InputError
 from . import matrices, syntax, terms
 from .translator import Translator
 from .values import Frame, Handle, settled

@@ -12,8 +12,8 @@ from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
-from ...errors import InputError
-from ..text import decode
+from ....errors import InputError
+from ...text import decode
 from .limits import MAX_FILE_BYTES, MAX_FILES, MAX_SOURCE_BYTES, MAX_ZIP_BYTES
 
 CATALOGUE = "InfomAllExamp"

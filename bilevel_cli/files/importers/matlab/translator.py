@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
 from . import library, matrices, operators, syntax, terms
 from .limits import MAX_NESTING, Budget
 from .matrices import as_matrix, scalar

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import algebra, graph
-from ..model.algebra import ShapeError, column, describe, elementwise
-from ..model.graph import Array, Node, Shape, constant
+from ...model import algebra, graph
+from ...model.algebra import ShapeError, column, describe, elementwise
+from ...model.graph import Array, Node, Shape, constant
 
 ANY_NUMBER = 10**9
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from ...errors import InputError
+from ....errors import InputError
 
 BLOCK_OPENERS = frozenset({"if", "switch", "for", "parfor", "while", "try"})
 BLOCK_CLOSERS = frozenset({"end", "else", "elseif", "case", "otherwise", "catch", "function"})

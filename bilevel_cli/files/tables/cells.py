@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import shortened
-from ..model.graph import Array
-from .tokens import TO_PLAIN
+from ...errors import shortened
+from ...model.graph import Array
+from ..expressions.tokens import TO_PLAIN
 
 _CURRENCIES = "$€£¥"
 _GAPS = "\xa0\u202f\u2009'’"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...errors import InputError
+from ....errors import InputError
 from . import syntax
 from .expressions import ExpressionParser, ParseError
 from .syntax import Node

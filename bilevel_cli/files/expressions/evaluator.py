@@ -8,14 +8,14 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..errors import InputError, suggestion
-from ..model import algebra
-from ..model.algebra import ShapeError, stored
-from ..model.graph import Node, constant
+from ...errors import InputError, suggestion
+from ...model import algebra
+from ...model.algebra import ShapeError, stored
+from ...model.graph import Node, constant
+from ..limits import Budget
 from . import operators
 from .functions import CONSTANTS, ELSEWHERE, FUNCTIONS, TAKE_SHAPES
 from .indexing import Batch, select
-from .limits import Budget
 from .loops import OVER_LOOPS, Passes
 from .parser import Tree
 from .tokens import Token

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...errors import InputError
+from ....errors import InputError
 
 MAX_FILE_BYTES = 500_000  # one m-file
 MAX_SOURCE_BYTES = 5_000_000  # all the m-files of a folder or zip, unpacked

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
 from .limits import MAX_FORMULA_DEPTH, MAX_FORMULA_SIZE
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

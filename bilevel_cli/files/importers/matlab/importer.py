@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ...errors import InputError
-from ..reader import build_problem
+from ....errors import InputError
+from ...reader import build_problem
 from .catalogue import Entry, read_catalogue
 from .collection import CATALOGUE, Collection, MFile
 from .limits import MAX_FILE_BYTES, MAX_SOURCE_STEPS, Budget

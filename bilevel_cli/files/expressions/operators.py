@@ -7,10 +7,10 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..errors import InputError
-from ..model import algebra
-from ..model.algebra import ShapeError, elementwise
-from ..model.graph import Node, Shape, constant
+from ...errors import InputError
+from ...model import algebra
+from ...model.algebra import ShapeError, elementwise
+from ...model.graph import Node, Shape, constant
 from .functions import FUNCTIONS, on_constants
 from .parser import Tree
 from .tokens import PRODUCT_SIGNS, Token

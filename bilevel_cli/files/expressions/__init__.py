@@ -1,0 +1,1 @@
+"""Expression text to graph nodes: tokens, syntax trees, and their values."""

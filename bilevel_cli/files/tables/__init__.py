@@ -1,0 +1,1 @@
+"""Data files and tables: their cells, and the numbers and labels in them."""
