@@ -1,0 +1,159 @@
+"""A sparse matrix in NumPy alone, for the routes that importing SciPy would slow down."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+Array = np.ndarray
+# A sum this small beside its terms is what rounding left of zero.
+CANCELLED = 4 * np.finfo(float).eps
+
+
+def totals(groups: Array, values: Array, count: int) -> Array:
+    """The sum of the values in each of `count` groups."""
+    return np.bincount(groups, values, count).astype(float, copy=False)
+
+
+def largest(groups: Array, values: Array, count: int, initial: float = 0.0) -> Array:
+    """The largest value in each of `count` groups."""
+    found = np.full(count, initial)
+    np.maximum.at(found, groups, values)
+    return found
+
+
+def starts_of(groups: Array, count: int) -> Array:
+    """Where each group begins once they are in order, and where the last one ends."""
+    return np.concatenate([[0], np.bincount(groups, minlength=count).cumsum()])
+
+
+def runs(first: Array, lengths: Array) -> tuple[Array, Array]:
+    """Runs of consecutive numbers, end to end: the run that each belongs to, and the numbers."""
+    run = np.arange(len(lengths)).repeat(lengths)
+    return run, np.arange(len(run)) + (first - lengths.cumsum() + lengths)[run]
+
+
+def merged(rows: Array, keys: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Entries in order of row and key, with those in one place added up and zeros left out."""
+    order = np.lexsort((keys, rows))
+    rows, keys, values = rows[order], keys[order], values[order]
+    repeated = (rows[1:] == rows[:-1]) & (keys[1:] == keys[:-1])
+    if repeated.any():
+        first = np.flatnonzero(np.concatenate([[True], ~repeated]))
+        noise = CANCELLED * np.add.reduceat(np.abs(values), first)
+        rows, keys, values = rows[first], keys[first], np.add.reduceat(values, first)
+        values[np.abs(values) < noise] = 0.0
+    kept = values != 0
+    return rows[kept], keys[kept], values[kept]
+
+
+def components(first: Array, second: Array, count: int) -> Array:
+    """The connected component of each of `count` vertices, numbered in order from 0."""
+    label = np.arange(count)
+    while True:
+        low, high = np.minimum(label[first], label[second]), np.maximum(label[first], label[second])
+        if (low == high).all():
+            return (np.cumsum(label == np.arange(count)) - 1)[label]
+        np.minimum.at(label, high, low)
+        while (label != (above := label[label])).any():
+            label = above
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Entries in order of row, with no zero and no two in one place. `of` makes them so."""
+
+    rows: Array
+    columns: Array
+    values: Array
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Matrix:
+        entries = np.asarray(rows, int), np.asarray(columns, int), np.asarray(values, float)
+        return cls(*merged(*entries), shape)
+
+    @classmethod
+    def empty(cls, height: int, width: int) -> Matrix:
+        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0), (height, width))
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Matrix]) -> Matrix:
+        """One under another."""
+        tops = np.cumsum([0, *(part.shape[0] for part in parts)])
+        return cls(
+            np.concatenate([part.rows + top for part, top in zip(parts, tops, strict=False)]),
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            (int(tops[-1]), max(part.shape[1] for part in parts)),
+        )
+
+    @cached_property
+    def starts(self) -> Array:
+        """Row i has the entries from `starts[i]` up to `starts[i + 1]`."""
+        return starts_of(self.rows, self.shape[0])
+
+    @cached_property
+    def counts(self) -> Array:
+        """The number of entries in each row."""
+        return np.bincount(self.rows, minlength=self.shape[0])
+
+    @cached_property
+    def T(self) -> Matrix:
+        order = np.argsort(self.columns, kind="stable")
+        shape = (self.shape[1], self.shape[0])
+        return Matrix(self.columns[order], self.rows[order], self.values[order], shape)
+
+    def __matmul__(self, vector: Array) -> Array:
+        return totals(self.rows, self.values * vector[self.columns], self.shape[0])
+
+    def __abs__(self) -> Matrix:
+        return Matrix(self.rows, self.columns, np.abs(self.values), self.shape)
+
+    def row(self, index: int) -> tuple[Array, Array]:
+        """The columns and values of one row."""
+        span = slice(self.starts[index], self.starts[index + 1])
+        return self.columns[span], self.values[span]
+
+    def take(self, rows: Array) -> Matrix:
+        """These rows, given as indices."""
+        run, at = runs(self.starts[rows], self.counts[rows])
+        return Matrix(run, self.columns[at], self.values[at], (len(rows), self.shape[1]))
+
+    def only(self, columns: Array) -> Matrix:
+        """These columns, given as distinct indices."""
+        place = np.full(self.shape[1], -1)
+        place[columns] = np.arange(len(columns))
+        return self.moved(place, len(columns))
+
+    def moved(self, place: Array, width: int) -> Matrix:
+        """Column j as column `place[j]`, or left out where that is negative."""
+        kept = place[self.columns] >= 0
+        shape = (self.shape[0], width)
+        return Matrix(self.rows[kept], place[self.columns[kept]], self.values[kept], shape)
+
+    def where(self, kept: Array) -> Matrix:
+        """The entries that a mask keeps."""
+        return Matrix(self.rows[kept], self.columns[kept], self.values[kept], self.shape)
+
+    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> Matrix:
+        """Each row and each column times its factor, none of which is zero."""
+        values = self.values if rows is None else self.values * rows[self.rows]
+        values = values if columns is None else values * columns[self.columns]
+        return Matrix(self.rows, self.columns, values, self.shape)
+
+    def ranges(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The least and the most that each row's product takes on a box."""
+        ends = self.values * low[self.columns], self.values * high[self.columns]
+        height = self.shape[0]
+        return totals(self.rows, np.minimum(*ends), height), totals(
+            self.rows, np.maximum(*ends), height
+        )
+
+    def dense(self) -> Array:
+        full = np.zeros(self.shape)
+        full[self.rows, self.columns] = self.values
+        return full
