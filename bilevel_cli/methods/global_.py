@@ -6,15 +6,16 @@ import math
 from dataclasses import dataclass, replace
 
 from ..model.problem import Problem
+from ..search.routes import GLOBAL
+from ..search.schedule import search
+from ..search.stage import Budget
 from .base import Outcome, Request
 from .options import option
-from .search.discretisation import Discretisation, Effort
-from .search.driver import discretisation, prove, run_search
-from .search.exploration import from_start, multistart
-from .search.state import Search
 
 # The limit when the user gives none: some gaps never close.
 DEFAULT_SECONDS = 120.0
+# SCIP starts afresh at each turn, so the turns are long.
+EFFORT = 10.0
 
 
 @dataclass(frozen=True)
@@ -26,20 +27,5 @@ class Options:
 def solve(problem: Problem, request: Request) -> Outcome:
     if request.clock.deadline == math.inf:
         request = replace(request, clock=request.clock.within(DEFAULT_SECONDS))
-    return run_search(problem, request, _plan)
-
-
-def _plan(search: Search) -> Discretisation | None:
-    options: Options = search.request.options
-    clock = search.clock
-
-    def effort(share: float) -> Effort:
-        return Effort(clock.within(share * clock.remaining), math.inf, options.max_iterations)
-
-    from_start(search)
-    multistart(search, options.starts)
-    if rounds := discretisation(search):
-        prove(search, rounds, effort)
-        if search.stop == "time-limit" and not search.done and not search.ran_off:
-            rounds.run(effort(1.0))
-    return rounds
+    options: Options = request.options
+    return search(problem, request, GLOBAL, Budget(EFFORT, options.starts, options.max_iterations))

@@ -11,10 +11,10 @@ from ..model.problem import Problem
 from ..model.scaling import scaling
 from ..numerics.clock import Clock
 from ..numerics.ipopt import LocalSolution
+from ..search.local.conditions import conditions
+from ..search.local.relaxation import Relaxation, schedule
 from .base import Iteration, Outcome, Request, Stop, not_applicable
 from .options import option
-from .search.conditions import conditions
-from .search.relaxation import Relaxation, schedule
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,10 @@ class Clock:
     def expired(self) -> bool:
         return time.perf_counter() >= self.deadline
 
+    def limit(self, seconds: float) -> None:
+        """Run out after `seconds` from now, unless that is later."""
+        self.deadline = min(self.deadline, time.perf_counter() + seconds)
+
     def within(self, seconds: float) -> Clock:
         """A clock that runs out after `seconds`, or with this one if that is sooner."""
         return Clock(min(seconds, self.remaining), self.meter)

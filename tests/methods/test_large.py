@@ -6,9 +6,10 @@ import pytest
 from bilevel_cli import load, solve
 from bilevel_cli.methods.auto import Options
 from bilevel_cli.methods.base import Request
-from bilevel_cli.methods.search.implicit import has_smooth_replies, implicit_descent
-from bilevel_cli.methods.search.scan import Axes
-from bilevel_cli.methods.search.state import Search
+from bilevel_cli.search.finders.legacy.implicit import has_smooth_replies, implicit_descent
+from bilevel_cli.search.finders.legacy.scan import Axes
+from bilevel_cli.search.ledger import Ledger
+from bilevel_cli.search.local.workspace import Workspace
 
 PLATE = {
     "parameters": {"n": 20, "h": "1/(n + 1)", "t": "h*arange(1, n + 1)", "wave": "sin(pi*t)"},
@@ -33,7 +34,7 @@ PLATE = {
 
 
 def search_on(problem):
-    return Search(problem, Request(problem.upper.start, problem.lower.start, Options()))
+    return Workspace(Ledger(problem, Request(problem.upper.start, problem.lower.start, Options())))
 
 
 def test_a_fine_grid_gives_the_limit_of_the_coarse_ones():
@@ -48,7 +49,7 @@ def test_a_misjudged_active_set_does_not_cost_the_leader():
     search = search_on(load(PLATE))
     assert implicit_descent(search)
     result = solve(load(PLATE))
-    assert result.upper_objective == pytest.approx(search.incumbent.F, abs=1e-6)
+    assert result.upper_objective == pytest.approx(search.ledger.F, abs=1e-6)
     assert sum(result.point["w"]) == pytest.approx(1.2, abs=1e-6)
 
 
@@ -66,7 +67,7 @@ def test_descent_reaches_a_constructed_optimum(make, seed, relation):
     )
     search = search_on(problem)
     assert has_smooth_replies(search) and implicit_descent(search)
-    assert search.incumbent.F == pytest.approx((a + b - 1) ** 2 / 2 + 1, abs=1e-6)
+    assert search.ledger.F == pytest.approx((a + b - 1) ** 2 / 2 + 1, abs=1e-6)
 
 
 def test_a_plateau_is_no_local_solution(make):

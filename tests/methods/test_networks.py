@@ -7,9 +7,10 @@ import pytest
 
 from bilevel_cli import load, solve
 from bilevel_cli.methods.base import Request
-from bilevel_cli.methods.search.neighbours import improve_integers
-from bilevel_cli.methods.search.state import Search
 from bilevel_cli.numerics.clock import Allowance
+from bilevel_cli.search.finders.neighbours import improve_integers
+from bilevel_cli.search.ledger import Ledger
+from bilevel_cli.search.local.workspace import Workspace
 
 
 def toll_grid(side, seed):
@@ -113,9 +114,9 @@ def test_neighbours_exchange_items_within_a_full_budget(make, budget):
     binary = {"size": 6, "min": 0, "max": 1, "integer": True}
     problem = make("-dot(arange(1, 7), y)", "sumsqr(y - x)", [budget], x=binary, y={"size": 6})
     start = np.r_[1.0, 1, 0, 0, 0, 0]
-    search = Search(problem, Request(start, start, None))
+    search = Workspace(Ledger(problem, Request(start, start, None)))
     search.offer(*search.scaled.to_twin(start, start), "the start")
     improve_integers(search, Allowance(search.clock, 0))
-    assert search.incumbent.F == pytest.approx(-3)
+    assert search.ledger.F == pytest.approx(-3)
     improve_integers(search, Allowance(search.clock, 1e6))
-    assert search.incumbent.best.x.tolist() == [0, 0, 0, 0, 1, 1]
+    assert search.ledger.best.x.tolist() == [0, 0, 0, 0, 1, 1]

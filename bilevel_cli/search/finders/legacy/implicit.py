@@ -12,13 +12,13 @@ from contextlib import suppress
 import casadi as ca
 import numpy as np
 
-from ...follower.local import local_follower
-from ...model.graph import Array
-from ...numerics.buffers import Buffered
-from ...numerics.jacobian import sparse_jacobian
-from .conditions import conditions
-from .exploration import steers_convex_follower
-from .state import Search
+from ....follower.local import local_follower
+from ....model.graph import Array
+from ....numerics.buffers import Buffered
+from ....numerics.jacobian import sparse_jacobian
+from ...local.conditions import conditions
+from ...local.nested import steers_convex_follower
+from ...local.workspace import Workspace
 
 IMPLICIT = "descent along the follower's replies"
 # Each of the leader's variables costs a solve with the factors, and each row is held dense.
@@ -30,13 +30,13 @@ PRECISION = 1e-9
 LEADER_VIOLATION = 1e-8
 
 
-def has_smooth_replies(search: Search) -> bool:
+def has_smooth_replies(work: Workspace) -> bool:
     """Whether the descent applies: few variables and rows for the leader, and no kink or root."""
-    upper = search.twin.upper
+    upper = work.twin.upper
     return (
-        steers_convex_follower(search, LEADER_VARIABLES)
+        steers_convex_follower(work, LEADER_VARIABLES)
         and upper.inequalities.size + upper.equalities.size <= LEADER_ROWS
-        and conditions(search.twin).primal_size == search.size
+        and conditions(work.twin).primal_size == work.size
     )
 
 
@@ -47,12 +47,12 @@ class _Ended(Exception):
 class _Reduced:
     """The leader's objective, inequalities and equalities as functions of x alone."""
 
-    def __init__(self, search: Search, y: Array) -> None:
-        self.search, self.system, self.y = search, conditions(search.twin), y
-        system, model = self.system, search.twin.model
+    def __init__(self, work: Workspace, y: Array) -> None:
+        self.work, self.system, self.y = work, conditions(work.twin), y
+        system, model = self.system, work.twin.model
         variables = system.program.variables
         follower, leader = (
-            ca.vertcat(system.products, system.stationarity, local_follower(search.twin).h),
+            ca.vertcat(system.products, system.stationarity, local_follower(work.twin).h),
             ca.densify(ca.vertcat(model.F, model.G, model.H)),
         )
         slopes = [sparse_jacobian(rows, variables) for rows in (follower, leader)]
@@ -71,10 +71,10 @@ class _Reduced:
         return self._known[key]
 
     def _at(self, x: Array) -> tuple[Array, Array]:
-        search = self.search
-        if len(self._known) >= FOLLOWER_SOLVES or search.clock.expired:
+        work = self.work
+        if len(self._known) >= FOLLOWER_SOLVES or work.clock.expired:
             raise _Ended
-        reply = local_follower(search.twin).solve(x, self.y, 1.0, search.clock)
+        reply = local_follower(work.twin).solve(x, self.y, 1.0, work.clock)
         if not reply.converged:
             raise _Ended
         self.y, point = reply.point, self.system.start_at_reply(x, reply)
@@ -90,7 +90,7 @@ class _Reduced:
         """The whole point's derivative in x, which keeps each pair's product as it is."""
         from scipy.sparse import diags
 
-        from ...numerics.sparse_linear import factorise
+        from ....numerics.sparse_linear import factorise
 
         slopes = self._functions.sparse(0)
         pairs = np.abs(self.system.slacks_at(point)) + point[self.system.multiplier]
@@ -106,17 +106,17 @@ class _Reduced:
         return np.vstack([np.eye(size), moves])
 
 
-def implicit_descent(search: Search) -> bool:
+def implicit_descent(work: Workspace) -> bool:
     """Descend from the best point, or else the start.
 
     False if that gave no local solution: a start where nothing moves may lie on a plateau.
     """
     from scipy.optimize import Bounds, minimize
 
-    upper, best = search.twin.upper, search.incumbent.best
-    begin = best or search.request
-    x, y = search.scaled.to_twin(begin.x, begin.y)
-    reduced, converged = _Reduced(search, y), False
+    upper, best = work.twin.upper, work.ledger.best
+    begin = best or work.request
+    x, y = work.scaled.to_twin(begin.x, begin.y)
+    reduced, converged = _Reduced(work, y), False
     constraints = [
         {
             "type": kind,
@@ -138,6 +138,6 @@ def implicit_descent(search: Search) -> bool:
         converged = found.success and found.nit > 1
     if reduced.feasible:
         _, x, y = min(reduced.feasible, key=lambda each: each[0])
-        search.offer(x, y, IMPLICIT)
-    search.report(IMPLICIT)
-    return bool(best or (converged and search.incumbent.best))
+        work.offer(x, y, IMPLICIT)
+    work.ledger.report(IMPLICIT)
+    return bool(best or (converged and work.ledger.best))

@@ -11,15 +11,15 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from ...model.graph import FOLLOWER
-from ...model.problem import Problem
-from ...model.structure import structure
-from ...numerics.forms import Algebra, Atom, Form, Tape
-from ...numerics.quadratics import as_squares, expanded, factors
-from ...numerics.scip import GlobalProgram
-from .conditions import necessary_conditions
-from .cuts import Cut
-from .relaxation import Bounds
+from ....model.graph import FOLLOWER
+from ....model.problem import Problem
+from ....model.structure import structure
+from ....numerics.forms import Algebra, Atom, Form, Tape
+from ....numerics.quadratics import as_squares, expanded, factors
+from ....numerics.scip import GlobalProgram
+from ...local.conditions import necessary_conditions
+from ...local.cuts import Cut
+from ...local.relaxation import Bounds
 
 # SCIP's tolerance is absolute, and a follower's gap of ε can move F by √ε.
 CUT_WEIGHT = 100.0

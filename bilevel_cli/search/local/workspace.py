@@ -1,4 +1,4 @@
-"""What a search has found so far, and the local steps that turn a guess into a checked point."""
+"""The local steps that turn a guess into a checked point, and the cuts that they gather."""
 
 from __future__ import annotations
 
@@ -10,16 +10,17 @@ import casadi as ca
 import numpy as np
 
 from ...follower.local import local_follower
+from ...follower.reply import allowed_gap, best_reply
 from ...model.graph import Array
-from ...model.problem import Problem
 from ...model.scaling import scaling
 from ...model.structure import structure
 from ...numerics.ipopt import LocalSolution
-from ..base import OPTIMALITY_GAP, Iteration, Request, Stop
+from ..ledger import Ledger
+from ..request import OPTIMALITY_GAP
 from .conditions import DENSE_UP_TO, Conditions, conditions
 from .cuts import Cut, Cutter
-from .incumbent import Incumbent
 from .relaxation import Bounds, Relaxation, relaxation, schedule
+from .sizes import is_small, variables
 
 # By how much a point leaves a rival reply infeasible, when that is why the rival does not count.
 # It is above what any check forgives.
@@ -36,58 +37,43 @@ def _lost(relaxed: float, exact: float) -> bool:
     return exact - relaxed > OPTIMALITY_GAP * (1 + abs(relaxed))
 
 
-class Search:
-    """The state of `auto` or `global` on a problem's twin. `bound` is in the user's units."""
+class Workspace:
+    """Points here are in the twin's units, and the ledger judges them on the user's problem."""
 
-    def __init__(self, problem: Problem, request: Request) -> None:
-        self.problem, self.request, self.clock = problem, request, request.clock
-        self.scaled = scaling(problem)
-        self.twin = self.scaled.twin
-        self.incumbent = Incumbent(problem, request)
-        self.random = np.random.default_rng(request.seed)
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.problem = ledger, ledger.problem
+        self.request, self.clock = ledger.request, ledger.clock
+        self.scaled = scaling(self.problem)
+        self.twin, self.size = self.scaled.twin, variables(self.problem)
+        self.random = np.random.default_rng(self.request.seed)
         self.cuts: list[Cut] = []
-        self.bound = -math.inf
-        self.steps = 0
         # Whether some solve left for infinity, which hints that F has no lower limit.
         self.ran_off = False
-        # Sentences for the report, by subject.
-        self.notes: dict[str, str] = {}
-        # Why the search ended, if the gap is open and the run has time left.
-        self.stop: Stop = "stalled"
+        # Whether SCIP can express the model, once that has been tried.
+        self.expressible: bool | None = None
+        # Whether a large nonlinear follower comes with a point from a route made for it.
+        self.inherited = bool(ledger.best) and self._has_large_follower()
+        ledger.variation = self.scaled.upper_unit
+
+    def _has_large_follower(self) -> bool:
+        lower = self.problem.lower
+        rows = lower.inequalities.size + lower.equalities.size
+        bounds = np.isfinite(lower.min).sum() + np.isfinite(lower.max).sum()
+        large = lower.size + rows + bounds > DENSE_UP_TO or not is_small(self.problem)
+        return bool(large) and not structure(self.problem).follower_linear
 
     @property
-    def size(self) -> int:
-        return self.twin.upper.size + self.twin.lower.size
+    def smooth(self) -> bool:
+        """Whether local solves of the conditions are likely to be enough."""
+        if self.expressible is None:
+            return not any(node.op == "if_else" for node in self.problem.nodes)
+        return self.expressible
 
-    @property
-    def gap(self) -> float:
-        """How near the bound should come: as `optimal` asks, or nearer if F barely varies."""
-        size = 1 + abs(self.incumbent.F) if self.incumbent.best else 1.0
-        return OPTIMALITY_GAP * min(size, 10 * self.scaled.upper_unit)
-
-    @property
-    def closed(self) -> bool:
-        return self.bound == math.inf or self.incumbent.F - self.bound <= self.gap
-
-    @property
-    def done(self) -> bool:
-        return self.closed or self.clock.expired
-
-    def report(self, note: str) -> None:
-        """Count a step, void a bound that a checked point has beaten, and tell the observer."""
-        self.steps += 1
-        F, sense = self.incumbent.F, self.problem.upper.sense
-        self.bound = min(self.bound, self.incumbent.ceiling)
-        if self.incumbent.exact and self.bound > self.incumbent.exact.F + self.gap:
-            self.bound = -math.inf
-            self.notes["bound"] = "A checked point beat SCIP's bound, so that bound is void."
-        if self.request.observe:
-            best, bound = (
-                each * sense if math.isfinite(each) else None for each in (F, self.bound)
-            )
-            self.request.observe(
-                Iteration(self.steps, upper_objective=best, bound=bound, note=note)
-            )
+    def afresh(self) -> Workspace:
+        """The same cuts and random numbers, over an empty ledger."""
+        other = Workspace(self.ledger.child(self.problem))
+        other.request, other.cuts, other.random = self.request, self.cuts, self.random
+        return other
 
     @cached_property
     def _cutter(self) -> Cutter:
@@ -95,13 +81,41 @@ class Search:
 
     def offer(self, x: Array, y: Array, route: str) -> bool:
         """Offer a point; if a reply beats it, cut it off and offer that. True if it was cut."""
-        rebuttal = self.incumbent.offer(x, y, route)
-        if rebuttal is None or np.abs(rebuttal.y).max() > 1e6 * max(1, np.abs(y).max()):
+        rebuttal = self.submit(x, y, route)
+        if rebuttal is None or np.abs(rebuttal[0]).max() > 1e6 * max(1, np.abs(y).max()):
             return False
         # A light search may have found that reply, and then the full check may beat it in turn.
-        if again := self.incumbent.offer(x, self.settled_reply(x, rebuttal.y), route):
-            self.incumbent.offer(x, self.settled_reply(x, again.y), route)
-        return self.add_cut(x, y, rebuttal.y, rebuttal.gap)
+        if again := self.submit(x, self.settled_reply(x, rebuttal[0]), route):
+            self.submit(x, self.settled_reply(x, again[0]), route)
+        return self.add_cut(x, y, *rebuttal)
+
+    def submit(self, x: Array, y: Array, route: str) -> tuple[Array, float] | None:
+        """Offer a point to the ledger; return the reply that beats it, if any, and by how much."""
+        problem, request = self.problem, self.request
+        x, y = self._tidied(x, y)
+        if not self.ledger.admits(x, y, route):
+            return None
+        reply, gain = None, 0.0
+        # Among integer replies a light search seldom finds the best, and its cut would be weak.
+        if not (problem.lower.integer.any() or structure(problem).follower_convex_at(x)):
+            f, tolerance = problem.values(x, y).f, request.feasibility_tol
+            quick = best_reply(problem, x, y, request.seed, self.clock, tolerance, quick=True)
+            if f - quick.value > allowed_gap(f, quick.scale, tolerance):
+                reply, gain = quick.y, f - quick.value
+        if reply is None:
+            offer = self.ledger.offer(x, y, route, self.clock)
+            reply, gain = offer.reply, offer.gain
+        if reply is None:
+            return None
+        return self.scaled.to_twin(x, reply)[1], gain / self.scaled.lower_unit
+
+    def _tidied(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The user's point, with rounding error off short decimals."""
+        point = np.concatenate(self.scaled.to_user(x, y))
+        short = np.round(point, 8)
+        noise = 1e-13 * np.minimum(self.scaled.unit, 100) + 4e-16 * np.abs(point)
+        point = np.where(np.abs(short - point) <= noise, short, point)
+        return self.ledger.tidied(point[: len(x)], point[len(x) :])
 
     def settled_reply(self, x: Array, reply: Array) -> Array:
         """A reply made exact. Where f is flat, a solver stops well short, and the search would
@@ -119,6 +133,7 @@ class Search:
         if self.size > DENSE_UP_TO and not self.twin.lower.integer.any():
             return False
         self.cuts.append(self._cutter.cut(x, y, reply, gap, self.clock))
+        self.ledger.details["cuts"] = len(self.cuts)
         return True
 
     def descend(
@@ -151,7 +166,7 @@ class Search:
                 break
             if self.refine(system, found.point, route, box, with_cuts=False):
                 break
-        self.report(route)
+        self.ledger.report(route)
 
     def glance(self, x: Array, y: Array, route: str) -> bool:
         """As `descend`, but only if the penalty alone converges quickly. True if that gave a
@@ -163,17 +178,9 @@ class Search:
             promised = found.objective
             if self.refine(system, found.point, route, None, with_cuts=False):
                 break
-        self.report(route)
-        kept = self.incumbent.F / self.scaled.upper_unit
-        return self.incumbent.best is not None and not _lost(promised, kept)
-
-    def polish(self) -> None:
-        """A best point that began as the reply to a refuted one is feasible, but no more."""
-        best = self.incumbent.best
-        if best and self.cuts and self.size <= DENSE_UP_TO and not self.clock.expired:
-            system = conditions(self.twin)
-            point = system.start(*self.scaled.to_twin(best.x, best.y))
-            self.refine(system, point, best.route, None, with_cuts=True)
+        self.ledger.report(route)
+        kept = self.ledger.F / self.scaled.upper_unit
+        return self.ledger.best is not None and not _lost(promised, kept)
 
     def _at_reply(self, system: Conditions, point: Array) -> Array:
         """The point with the follower's own local solution and multipliers, if it finds one."""
@@ -184,7 +191,7 @@ class Search:
         return system.start_at_reply(x, reply) if reply.converged else point
 
     def _promising(self, objective: float, margin: float = 0.0) -> bool:
-        return self.incumbent.improves((objective - margin) * self.scaled.upper_unit)
+        return self.ledger.improves((objective - margin) * self.scaled.upper_unit)
 
     def boxed(self, system: Conditions, box: Bounds | None) -> Bounds:
         """The conditions' bounds, narrowed to a box on x and y."""

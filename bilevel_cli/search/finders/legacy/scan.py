@@ -12,11 +12,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...model.graph import Array
-from ...model.structure import structure
-from ...model.symbolic import scalar_operations
-from .exploration import NESTED, nested, steers_convex_follower
-from .state import Search
+from ....model.graph import Array
+from ....model.structure import structure
+from ....model.symbolic import scalar_operations
+from ...local.nested import NESTED, nested, steers_convex_follower
+from ...local.workspace import Workspace
 
 SCANNED_VARIABLES = 6
 # Follower's solves: the samples, and each descent; for each of the leader's variables.
@@ -33,9 +33,9 @@ FAR = 1e3
 class Axes:
     """The leader's variables by position. Each axis is even, or by decade if it spans many."""
 
-    def __init__(self, search: Search) -> None:
-        size, scaled = search.twin.upper.size, search.scaled
-        self.low, self.high = search.twin.upper.min, search.twin.upper.max
+    def __init__(self, work: Workspace) -> None:
+        size, scaled = work.twin.upper.size, work.scaled
+        self.low, self.high = work.twin.upper.min, work.twin.upper.max
         zero = -scaled.origin[:size] / scaled.unit[:size]
         has_low, has_high = np.isfinite(self.low), np.isfinite(self.high)
         positive = self.low > zero
@@ -68,19 +68,19 @@ class _OutOfTime(Exception):
 class _Replies:
     """The leader's objective and constraints at each position tried."""
 
-    def __init__(self, search: Search, y: Array) -> None:
-        self.search, self.axes, self.y = search, Axes(search), y
+    def __init__(self, work: Workspace, y: Array) -> None:
+        self.work, self.axes, self.y = work, Axes(work), y
         self._values: dict[bytes, Array] = {}
         # The leader's violation and F, the position and the reply.
         self.tried: list[tuple[tuple[float, float], Array, Array]] = []
 
     def __call__(self, position: Array) -> Array:
         if (key := position.tobytes()) not in self._values:
-            if self.search.clock.expired:
+            if self.work.clock.expired:
                 raise _OutOfTime
             x = self.axes.at(position)
-            merit, y = nested(self.search, x, self.y)
-            values = self.search.twin.values(x, y)
+            merit, y = nested(self.work, x, self.y)
+            values = self.work.twin.values(x, y)
             self._values[key] = np.r_[merit[1], values.G, values.H]
             if merit[0] < math.inf:
                 self.tried.append((merit, position.copy(), y))
@@ -93,7 +93,7 @@ class _Replies:
     def descend(self, position: Array, step: float) -> None:
         from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
-        upper = self.search.twin.upper
+        upper = self.work.twin.upper
         low = np.repeat([-np.inf, 0], [upper.inequalities.size, upper.equalities.size])
         rows = [NonlinearConstraint(lambda at: self(at)[1:], low, 0)] if len(low) else []
         steps = {"initial_tr_radius": step, "final_tr_radius": LAST_STEP}
@@ -107,26 +107,26 @@ class _Replies:
         )
 
 
-def can_scan(search: Search) -> bool:
-    return steers_convex_follower(search, SCANNED_VARIABLES)
+def can_scan(work: Workspace) -> bool:
+    return steers_convex_follower(work, SCANNED_VARIABLES)
 
 
-def scan(search: Search) -> None:
+def scan(work: Workspace) -> None:
     """Sample every axis evenly, and descend from the best samples."""
-    x, y = search.scaled.to_twin(search.request.x, search.request.y)
-    replies, count = _Replies(search, y), SAMPLES * len(x)
+    x, y = work.scaled.to_twin(work.request.x, work.request.y)
+    replies, count = _Replies(work, y), SAMPLES * len(x)
     levels = np.tile(np.linspace(0, 1, count), (len(x), 1))
     with suppress(_OutOfTime):
-        for position in (replies.axes.position(x), *search.random.permuted(levels, axis=1).T):
+        for position in (replies.axes.position(x), *work.random.permuted(levels, axis=1).T):
             replies(position)
-        _offer_best(search, replies)
-        cheap = scalar_operations(structure(search.problem).follower_nodes) <= CHEAP_OPERATIONS
+        _offer_best(work, replies)
+        cheap = scalar_operations(structure(work.problem).follower_nodes) <= CHEAP_OPERATIONS
         for _, position, _ in replies.ranked[: 3 if cheap else 1]:
             replies.descend(position, 0.5 / count ** (1 / len(x)))
-    _offer_best(search, replies)
+    _offer_best(work, replies)
 
 
-def _offer_best(search: Search, replies: _Replies) -> None:
+def _offer_best(work: Workspace, replies: _Replies) -> None:
     for _, position, y in replies.ranked[:1]:
-        search.offer(replies.axes.at(position), y, NESTED)
-    search.report(NESTED)
+        work.offer(replies.axes.at(position), y, NESTED)
+    work.ledger.report(NESTED)

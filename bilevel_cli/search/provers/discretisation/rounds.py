@@ -11,17 +11,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...follower.reply import best_reply
-from ...model.graph import Array
-from ...model.structure import structure
-from ...numerics.clock import Allowance, Clock
-from ...numerics.forms import Form
-from ...numerics.scip import GlobalSolution, Limits, solve_globally
+from ....follower.reply import best_reply
+from ....model.graph import Array
+from ....model.structure import structure
+from ....numerics.clock import Allowance, Clock
+from ....numerics.forms import Form
+from ....numerics.scip import GlobalSolution, Limits, solve_globally
+from ...local.relaxation import Bounds, relaxation
+from ...local.workspace import ESCAPE, Workspace
+from ...stage import Turn
 from .master import Master
-from .relaxation import Bounds, relaxation
-from .state import ESCAPE, Search
 
-ROUTE = "adaptive discretisation"
+SOURCE = "adaptive discretisation"
+# Work (see Meter) for a proof. A simple lower-bounding problem is finite, so it gets more.
+WORK = 4000
+SIMPLE_WORK = 16_000
+# With no time limit, the last resort for one attempt, should SCIP's nodes be unusually slow.
+SECONDS = 8.0
 # SCIP's feasibility tolerance. The finer ones are tried when the bound stalls short of the gap.
 TOLERANCES = (1e-7, 1e-9)
 
@@ -38,10 +44,20 @@ class Effort(Allowance):
         return super().spent or self.rounds <= 0
 
 
-class Discretisation:
-    def __init__(self, search: Search) -> None:
-        self.search = search
-        self.master = Master(search.twin, structure(search.problem).follower_convex)
+def effort_of(rounds: Rounds, turn: Turn, share: float) -> Effort:
+    """A share of a proof's effort, which doubles with each turn."""
+    share *= turn.budget.effort * 2**turn.index
+    work = share * (SIMPLE_WORK if rounds.master.simple else WORK)
+    clock = turn.clock if turn.patient else turn.clock.within(share * SECONDS)
+    return Effort(clock, work, turn.budget.rounds - rounds.count)
+
+
+class Rounds:
+    def __init__(self, work: Workspace) -> None:
+        self.work = work
+        convex = structure(work.problem).follower_convex
+        self.master = work.ledger.shared(Master, lambda: Master(work.twin, convex))
+        self.count = 0
         self.system = self.master.conditions
         self.last = GlobalSolution("work")
 
@@ -50,39 +66,49 @@ class Discretisation:
 
         Returns the bound. It is the search's too, unless a box or an escape restricts it.
         """
-        search, bound = self.search, -math.inf
+        work, bound = self.work, -math.inf
         tolerances = iter(TOLERANCES)
         tolerance = next(tolerances)
-        while not (effort.spent or search.done):
-            before = search.incumbent.F
+        while not (effort.spent or work.ledger.done):
+            before = work.ledger.F
             found = self.last = self._solve(effort, box, escape, tolerance)
             # The checked point meets every condition, so a bound above it is a numerical failure.
-            mistaken = search.incumbent.exact and found.bound > before + search.gap
+            mistaken = work.ledger.exact and found.bound > before + work.ledger.gap
             if not mistaken or box or escape:
                 bound = max(bound, found.bound)
             if not box and not escape:
-                search.bound = max(search.bound, bound)
+                self._enter(bound)
             progress = False
             if found.end != "unbounded":
                 for point in found.points:
                     progress |= self._follow(point, box, escape)
-                    if search.incumbent.F - bound <= search.gap:
+                    if work.ledger.F - bound <= work.ledger.gap:
                         break
-            search.report(ROUTE)
-            if bound == math.inf or search.incumbent.F - bound <= search.gap:
+            work.ledger.report(SOURCE)
+            if bound == math.inf or work.ledger.F - bound <= work.ledger.gap:
                 break
-            if not progress and not search.incumbent.F < before - search.gap:
+            if not progress and not work.ledger.F < before - work.ledger.gap:
                 stalled = found.end in ("solved", "infeasible", "failed")
                 if not stalled or (tolerance := next(tolerances, 0.0)) == 0:
                     break
         return bound
 
+    def _enter(self, bound: float) -> None:
+        ledger = self.work.ledger
+        self.work.expressible = self.last.end != "inexpressible"
+        if not self.work.expressible:
+            ledger.note("bound", f"SCIP cannot express {self.last.reason}, so there is no bound.")
+        elif bound == math.inf:
+            ledger.prove_infeasible(SOURCE, "")
+        else:
+            ledger.prove(bound, SOURCE)
+
     def _solve(
         self, effort: Effort, box: Bounds | None, escape: float, tolerance: float
     ) -> GlobalSolution:
         """The lower-bounding problem, with its bound in the user's units."""
-        search, unit = self.search, self.search.scaled.upper_unit
-        F, gap = search.incumbent.F / unit, search.gap / unit
+        work, unit = self.work, self.work.scaled.upper_unit
+        F, gap = work.ledger.F / unit, work.ledger.gap / unit
         limits = Limits(
             effort.clock,
             work=effort.left,
@@ -91,60 +117,57 @@ class Discretisation:
             gap=gap / 4,
             tolerance=tolerance,
         )
-        program = self.master.program(search.cuts, search.boxed(self.system, box), escape)
+        program = self.master.program(work.cuts, work.boxed(self.system, box), escape)
         found = solve_globally(program, limits)
         if found.end == "infeasible" and F == math.inf and not program.objective.is_affine:
             # SCIP also says this of an objective that falls without limit, so ask without it.
             found = solve_globally(replace(program, objective=Form()), limits)
             found = found if found.end == "infeasible" else replace(found, bound=-math.inf)
         effort.rounds -= 1
-        if found.end == "time":
-            search.stop = "time-limit"
-        elif effort.spent and search.stop != "time-limit":
-            search.stop = "iteration-limit"
+        self.count += 1
         return replace(found, bound=found.bound * unit)
 
     def _follow(self, point: Array, box: Bounds | None, escape: float) -> bool:
         """Draw a checked point and cuts from a solution. True if the cuts now exclude it."""
-        search, solver = self.search, relaxation(self.system)
+        work, solver = self.work, relaxation(self.system)
         if solver.ran_off(point):
-            search.ran_off = True
+            work.ran_off = True
             return False
         x, y = self.system.split(point)
-        F = search.twin.values(x, y).F * search.scaled.upper_unit
-        if F > search.incumbent.F - search.gap / 100:
+        F = work.twin.values(x, y).F * work.scaled.upper_unit
+        if F > work.ledger.F - work.ledger.gap / 100:
             return False
-        known = len(search.cuts)
+        known = len(work.cuts)
 
         def excluded() -> bool:
-            shifts = [np.r_[0, np.maximum(escape - cut.margins, 0)] for cut in search.cuts]
+            shifts = [np.r_[0, np.maximum(escape - cut.margins, 0)] for cut in work.cuts]
             return any(
                 (cut.sound or escape) and (cut.values(x, y) + shift).min() > 1e-9
-                for cut, shift in zip(search.cuts[known:], shifts[known:], strict=True)
+                for cut, shift in zip(work.cuts[known:], shifts[known:], strict=True)
             )
 
-        search.refine(self.system, point, ROUTE, box, with_cuts=True)
-        if not excluded() and F < search.incumbent.F - search.gap / 2:
-            search.offer(*self.system.split(solver.settle(point)), ROUTE)
-        if not excluded() and F < search.incumbent.F - search.gap / 2:
+        work.refine(self.system, point, SOURCE, box, with_cuts=True)
+        if not excluded() and F < work.ledger.F - work.ledger.gap / 2:
+            work.offer(*self.system.split(solver.settle(point)), SOURCE)
+        if not excluded() and F < work.ledger.F - work.ledger.gap / 2:
             self._cut_directly(x, y)
         return excluded()
 
     def _cut_directly(self, x: Array, y: Array) -> None:
         """Solve the follower at the solution's own x, though the point is too rough to offer."""
-        search = self.search
-        x = np.where(search.twin.upper.integer, np.round(x), x)
-        user_x, user_y = search.scaled.to_user(x, y)
-        reply = best_reply(search.problem, user_x, user_y, search.request.seed, search.clock)
+        work = self.work
+        x = np.where(work.twin.upper.integer, np.round(x), x)
+        user_x, user_y = work.scaled.to_user(x, y)
+        reply = best_reply(work.problem, user_x, user_y, work.request.seed, work.clock)
         if reply.y is None or reply.state == "unbounded":
             return
-        z = search.scaled.to_twin(user_x, reply.y)[1]
-        gap = search.twin.values(x, y).f - reply.value / search.scaled.lower_unit
-        search.offer(x, search.settled_reply(x, z), ROUTE)
+        z = work.scaled.to_twin(user_x, reply.y)[1]
+        gap = work.twin.values(x, y).f - reply.value / work.scaled.lower_unit
+        work.offer(x, work.settled_reply(x, z), SOURCE)
         if gap > 1e-9:
-            search.add_cut(x, y, z, gap)
+            work.add_cut(x, y, z, gap)
 
     def run_restricted(self, effort: Effort) -> None:
         """Find points where the bound has stalled on the edge of a cut, which is open."""
-        if any(len(cut.margins) or not cut.sound for cut in self.search.cuts):
+        if any(len(cut.margins) or not cut.sound for cut in self.work.cuts):
             self.run(effort, escape=ESCAPE)

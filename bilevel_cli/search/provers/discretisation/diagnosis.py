@@ -6,20 +6,20 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ...model.graph import constant
-from ...model.problem import Constraint, Problem
-from ..base import Request
-from .discretisation import Discretisation, Effort
-from .state import Search
+from ....model.graph import constant
+from ....model.problem import Constraint, Problem
+from ...ledger import Ledger
+from ...local.workspace import Workspace
+from .rounds import Effort, Rounds
 
 # A longer list of constraints is named as a whole, without looking for the few that matter.
 FILTERED_UP_TO = 12
 SECONDS = 10.0
 
 
-def why_infeasible(problem: Problem, request: Request) -> str:
+def why_infeasible(ledger: Ledger) -> str:
     """A sentence, each of whose claims is proved by a smaller problem of its own."""
-    request = replace(request, observe=None, clock=request.clock.within(SECONDS))
+    problem, clock = ledger.problem, ledger.clock.within(SECONDS)
     upper, lower = problem.upper.constraints, problem.lower.constraints
 
     def infeasible(
@@ -35,8 +35,8 @@ def why_infeasible(problem: Problem, request: Request) -> str:
                 constraints=tuple(follower),
             ),
         )
-        search = Search(part, request)
-        return Discretisation(search).run(Effort(request.clock, 1000)) == math.inf
+        work = Workspace(ledger.child(part, clock))
+        return Rounds(work).run(Effort(clock, 1000)) == math.inf
 
     def needed(given: Sequence[Constraint], fails: Callable[[list[Constraint]], bool]) -> str:
         kept = list(given)

@@ -1,1 +1,0 @@
-"""What kkt, global and auto share: the follower's conditions, cuts and the best point."""

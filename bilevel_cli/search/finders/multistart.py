@@ -1,0 +1,37 @@
+"""Local solves from random starts."""
+
+from __future__ import annotations
+
+import math
+
+from ..local.nested import multistart
+from ..local.sizes import is_large, share_of_starts
+from ..local.stage import GeneralStage
+from ..stage import Turn
+
+# A large model gets up to this many starts, and only until one gives a point.
+LARGE_STARTS = 3
+LEAST_SHARE = 0.125
+
+
+class Multistart(GeneralStage):
+    def run(self, turn: Turn) -> bool:
+        starts = turn.budget.starts
+        if self.is_superseded(turn):
+            pass
+        elif is_large(self.problem) and turn.index == 0:
+            for _ in range(min(starts, LARGE_STARTS)):
+                if self.ledger.best is None:
+                    multistart(self.work, 1)
+        else:
+            share = max(share_of_starts(self.problem), LEAST_SHARE)
+            multistart(self.work, math.ceil(share * starts * (1 + turn.index)))
+        return turn.patient and starts > 0
+
+
+class FewStarts(GeneralStage):
+    """Only enough to give a prover a first point."""
+
+    def run(self, turn: Turn) -> bool:
+        multistart(self.work, turn.budget.starts)
+        return False

@@ -1,0 +1,1 @@
+"""Adaptive discretisation: the prover for any model that SCIP can express."""

@@ -1,0 +1,134 @@
+"""Give a model's stages turns, until the gap closes or the budget ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from importlib.util import find_spec
+
+from ..model.problem import Problem
+from ..numerics.clock import Clock
+from ..numerics.interrupts import interruptible
+from .ledger import Entry, Ledger
+from .request import Outcome, Request
+from .routes import Route
+from .stage import WORK_A_SECOND, Budget, Stage, Turn
+from .summary import summarised
+
+# With no time limit, the search ends this long after its first checked point.
+DEFAULT_SECONDS = 30.0
+# It also ends when a round leaves more than this share of the gap, from this round on.
+CLOSING = 0.95
+SURE_ROUNDS = 4
+# Turns stop doubling here, so that no stage keeps the others waiting for many minutes.
+DOUBLINGS = 7
+
+
+def search(problem: Problem, request: Request, routes: Sequence[Route], budget: Budget) -> Outcome:
+    """The best checked point and the bound, even after Ctrl-C."""
+    patient = request.clock.deadline < math.inf
+    clock = request.clock if patient else Clock(None, request.clock.meter)
+
+    def start_countdown(entry: Entry) -> None:
+        if clock.deadline == math.inf:
+            clock.limit(DEFAULT_SECONDS * max(1.0, budget.effort))
+
+    ledger = Ledger(problem, replace(request, clock=clock), patient, start_countdown)
+    try:
+        _Schedule(ledger, routes, budget).run()
+    except KeyboardInterrupt:
+        ledger.ended = "interrupted"
+    return summarised(ledger)
+
+
+@dataclass
+class _Seat:
+    """A stage that wants another turn."""
+
+    stage: Stage
+    proves: bool
+    turns: int = 0
+
+
+class _Schedule:
+    def __init__(self, ledger: Ledger, routes: Sequence[Route], budget: Budget) -> None:
+        self.ledger, self.routes, self.budget = ledger, routes, budget
+
+    def run(self) -> None:
+        ledger = self.ledger
+        audits: list[_Seat] = []
+        try:
+            with interruptible():
+                waiting: list[_Seat] = []
+                for route in self.routes:
+                    if ledger.done:
+                        break
+                    skipped = not (self.budget.effort or route.reduces)
+                    if seats := self._seated(route.stages, without_provers=skipped):
+                        audits += self._seated(route.audits)
+                        waiting = self._rounds(seats, waiting)
+                while waiting and ledger.patient and not ledger.done:
+                    waiting = self._round(waiting)
+                self._audit(audits)
+        except KeyboardInterrupt:
+            ledger.ended = "interrupted"
+            ledger.clock.limit(0)
+            self._audit(audits)
+            raise
+
+    def _seated(self, names: Iterable[str], without_provers: bool = False) -> list[_Seat]:
+        seats = []
+        for name in names:
+            module, _, kind = name.partition(":")
+            proves = module.startswith("provers.")
+            if find_spec(f".{module}", __package__) is None:
+                continue
+            if not (proves and without_provers):
+                stage: type[Stage] = getattr(import_module(f".{module}", __package__), kind)
+                if stage.applies(self.ledger.problem):
+                    seats.append(_Seat(stage(self.ledger), proves))
+        return seats
+
+    def _rounds(self, seats: list[_Seat], waiting: list[_Seat]) -> list[_Seat]:
+        """Go round while a prover wants more, or the finders still gain. Finders that earlier
+        routes left `waiting` join in after the first round. Returns those that want more."""
+        ledger, rounds = self.ledger, 0
+        while True:
+            F, gap = ledger.F, self._open_gap()
+            seats, waiting = self._round(seats) + waiting, []
+            rounds += 1
+            if ledger.done or not seats:
+                return seats
+            gained = ledger.F < F - ledger.precision
+            if not any(seat.proves for seat in seats):
+                if not gained and (ledger.best or rounds >= SURE_ROUNDS):
+                    return seats
+            elif not ledger.patient and rounds >= SURE_ROUNDS:
+                closing = self._open_gap() < CLOSING * gap or (gained and ledger.bound is None)
+                if not closing:
+                    ledger.ended = "iteration-limit" if ledger.best else None
+                    return []
+
+    def _open_gap(self) -> float:
+        bound = self.ledger.bound
+        return math.inf if bound is None else self.ledger.F - bound
+
+    def _round(self, seats: list[_Seat]) -> list[_Seat]:
+        return [seat for seat in seats if not self.ledger.done and self._give_turn(seat)]
+
+    def _audit(self, audits: list[_Seat]) -> None:
+        while audits:
+            self._give_turn(audits[0])
+            del audits[0]  # Only now, so that Ctrl-C within an audit does not skip it.
+
+    def _give_turn(self, seat: _Seat) -> bool:
+        ledger = self.ledger
+        work = WORK_A_SECOND * (self.budget.effort or 1.0) * 2 ** min(seat.turns, DOUBLINGS)
+        turn = Turn(ledger.clock, work, seat.turns, ledger.patient, self._delegate, self.budget)
+        seat.turns += 1
+        return seat.stage.run(turn)
+
+    def _delegate(self, ledger: Ledger) -> None:
+        _Schedule(ledger, self.routes, self.budget).run()
