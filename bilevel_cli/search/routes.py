@@ -28,6 +28,7 @@ _REDUCTIONS = (
 )
 _GENERAL_AUDITS = (
     "provers.discretisation.doubts:Infeasibility",
+    "finders.runaway:Runaway",
     "finders.polish:Polish",
     "finders.rescue:Rescue",
     "provers.discretisation.poles:Poles",

@@ -21,8 +21,10 @@ CORNERS = 8
 class Runaway(GeneralStage):
     def run(self, turn: Turn) -> bool:
         work = self.work
-        if has_free_variables(work) and (work.ran_off or on_edge(work, DISTANT)):
-            boxed = work.afresh()
+        if work.tried_boxes or self.ledger.impossible or not has_free_variables(work):
+            return False
+        if work.ran_off or on_edge(work, DISTANT):
+            work.tried_boxes, boxed = True, work.afresh()
             try:
                 values = self._on_edges(boxed, turn)
             finally:

@@ -47,8 +47,9 @@ class Workspace:
         self.twin, self.size = self.scaled.twin, variables(self.problem)
         self.random = np.random.default_rng(self.request.seed)
         self.cuts: list[Cut] = []
-        # Whether some solve left for infinity, which hints that F has no lower limit.
-        self.ran_off = False
+        # Whether some solve left for infinity, which hints that F has no lower limit; and
+        # whether that has been followed up in growing boxes.
+        self.ran_off = self.tried_boxes = False
         # Whether SCIP can express the model, once that has been tried.
         self.expressible: bool | None = None
         # Whether a large nonlinear follower comes with a point from a route made for it.
