@@ -52,12 +52,23 @@ def solve(
     time_limit: float | None = None,
     feasibility_tol: float = 1e-6,
     seed: int = 0,
+    fix: Mapping[str, Any] | None = None,
+    gap: float | None = None,
 ) -> Result:
     """Solve a problem and check the answer. The arguments are those of `bilevel solve`."""
     from .runs.single import Settings, run
 
     settings = Settings(
-        method, penalty, start or {}, options or {}, polish, time_limit, feasibility_tol, seed
+        method,
+        penalty,
+        {} if start is None else start,
+        options or {},
+        polish,
+        time_limit,
+        feasibility_tol,
+        seed,
+        gap=gap,
+        fix={} if fix is None else fix,
     )
     return run(_problem(problem), settings)
 

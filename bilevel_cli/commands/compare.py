@@ -32,6 +32,7 @@ Examples:
 )
 @options.penalties
 @options.param
+@options.fix
 @options.tuning
 @options.limits
 @options.output

@@ -78,6 +78,12 @@ param = click.option(
     metavar="NAME=VALUE",
     help="Override a parameter, as in n=5 or cost=1,2,3. Repeatable.",
 )
+fix = click.option(
+    "--fix",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Hold a leader's variable, as in price=6 or 'toll[A-B]=13'. Repeatable.",
+)
 penalties = click.option(
     "--penalty",
     multiple=True,
@@ -111,6 +117,11 @@ tuning = together(
         multiple=True,
         metavar="OPTION=VALUE",
         help="Change a method's option; `bilevel list METHOD` has them. Repeatable.",
+    ),
+    click.option(
+        "--gap",
+        metavar="SHARE",
+        help="Let auto or global stop once the bound is this near, as in 0.01 or 1%.",
     ),
     click.option("--polish", is_flag=True, help="Hand the method's point to kkt."),
     click.option("--trace", is_flag=True, help="Show every iteration on standard error."),

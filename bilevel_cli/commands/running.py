@@ -16,10 +16,11 @@ from ..report.records import JsonWriter, LineWriter
 from ..report.sink import Sink, check_targets, chosen_format, is_stdout, open_sink
 from ..runs.batch import Batch, InOrder, LocalPool, Pool
 from ..runs.execute import Finished, load_once
+from ..runs.holding import held_values
 from ..runs.plan import Plan, Run
 from ..runs.single import Settings
 from . import exits
-from .values import assignments, read_point
+from .values import assignments, read_held, read_point, read_share
 
 if TYPE_CHECKING:
     from ..report.picture import Picture
@@ -55,6 +56,8 @@ def read_settings(given: dict[str, Any]) -> Settings:
         time_limit=given.pop("time_limit"),
         feasibility_tol=given.pop("feasibility_tol"),
         seed=given.pop("seed"),
+        gap=read_share(given.pop("gap", None), "--gap"),
+        fix=read_held(given.pop("fix", ())),
     )
 
 
@@ -225,3 +228,6 @@ def _check_input(plan: Plan) -> None:
                 raise
             problem = load_once(plan.sources[0], plan.parameters(plan.combinations - 1))
         problem.flattened(plan.variants[0].start, "--start", partial=True)
+        # With several parameter values, the bounds may differ from one run to the next.
+        for settings in plan.variants if plan.combinations == 1 else plan.variants[:1]:
+            held_values(problem, settings.fix, bounded=plan.combinations == 1)

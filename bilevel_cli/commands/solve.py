@@ -29,6 +29,7 @@ Examples:
     help="The penalty of a Newton-type method; levenberg-marquardt also takes growing.",
 )
 @options.param
+@options.fix
 @options.tuning
 @options.limits
 @options.output

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
@@ -15,13 +16,16 @@ if TYPE_CHECKING:
     from ..model.problem import Problem
 
 MAX_RANGE = 1_000_000
+# A label may hold any character, an equals sign too.
+_LABELLED = re.compile(r"([^=\[]+\[.*?\]\s*)=(.*)", re.DOTALL)
 
 
 def assignments(texts: Iterable[str], key: str) -> dict[str, str]:
     """The NAME=VALUE pairs of a repeated option."""
     pairs: dict[str, str] = {}
     for text in texts:
-        name, _, value = (part.strip() for part in text.partition("="))
+        labelled = _LABELLED.fullmatch(text)
+        name, value = map(str.strip, labelled.groups() if labelled else text.partition("=")[::2])
         if not name or not value:
             raise InputError(f"write '{text}' as NAME=VALUE", key=key)
         if name in pairs:
@@ -30,11 +34,11 @@ def assignments(texts: Iterable[str], key: str) -> dict[str, str]:
     return pairs
 
 
-def split(text: str, separator: str, key: str) -> list[str]:
+def split(text: str, separator: str, key: str, brackets: str = "([)]") -> list[str]:
     """Cut at the separators that stand outside all brackets."""
     parts, depth, start = [], 0, 0
     for position, character in enumerate(text):
-        depth += (character in "([") - (character in ")]")
+        depth += (character in brackets[:2]) - (character in brackets[2:])
         if character == separator and depth == 0:
             parts.append(text[start:position].strip())
             start = position + 1
@@ -54,15 +58,45 @@ def number(text: str, key: str) -> float:
     return value
 
 
+def read_share(text: str | None, key: str) -> float | None:
+    """A number, or a percentage."""
+    if text is None:
+        return None
+    return number(text.removesuffix("%"), key) / (100 if text.endswith("%") else 1)
+
+
+def _numbers(text: str, key: str, name: str) -> list[float]:
+    """The numbers of `1,2`, `[1, 2]` or, row by row, `[[1, 2], [3, 4]]`."""
+    if "=" in text:
+        raise InputError(f"give each variable its own {key}, as in {key} x=1 {key} y=2")
+    return [number(item.strip("[]() "), f"{key} {name}") for item in split(text, ",", key, "")]
+
+
 def read_point(texts: Iterable[str], key: str) -> dict[str, list[float]]:
-    """Values by variable name, from the likes of `x=1`, `y=0,2` and `y=[0, 2]`."""
-    point = {}
-    for name, text in assignments(texts, key).items():
-        if "=" in text:
-            raise InputError(f"give each variable its own {key}, as in {key} x=1 {key} y=2")
-        bare = text[1:-1] if text[0] + text[-1] in ("[]", "()") else text
-        point[name] = [number(item, f"{key} {name}") for item in split(bare, ",", key)]
-    return point
+    """Values by name or label, from the likes of `x=1`, `y=0,2` and `toll[A-B]=13`."""
+    return {name: _numbers(text, key, name) for name, text in assignments(texts, key).items()}
+
+
+def _held(text: str, name: str) -> float | list[float]:
+    values = _numbers(text, "--fix", name)
+    return values[0] if len(values) == 1 else values
+
+
+def read_held(texts: Iterable[str]) -> dict[str, Any]:
+    """One value a variable; commas make a vector."""
+    pairs = assignments(texts, "--fix")
+    for name, text in pairs.items():
+        if ":" in text:
+            raise InputError("only `bilevel sweep` takes a range of values", key=f"--fix {name}")
+    return {name: _held(text, name) for name, text in pairs.items()}
+
+
+def read_held_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """The values to hold each variable at in turn; brackets make a vector."""
+    return {
+        name: [_held(item, name) for item in _spread(text, f"--fix {name}")]
+        for name, text in assignments(texts, "--fix").items()
+    }
 
 
 def _parameter(text: str) -> Any:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from . import graph
 from .followers import Followers
 from .graph import Array, Node
 from .labels import Label, Layout
+from .points import read_point
 
 if TYPE_CHECKING:
     from .model import Model
@@ -245,6 +246,12 @@ class Problem:
     layouts: dict[str, Layout] = field(default_factory=dict)
 
     @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The variables that the file declares: the leader's, and then the followers'."""
+        both = (*self.upper.variables, *self.lower.variables)
+        return tuple(each for each in both if not each.dual_of)
+
+    @property
     def duals(self) -> tuple[Variable, ...]:
         """The variables at the end of x that stand for the duals which the leader reads."""
         return tuple(each for each in self.upper.variables if each.dual_of)
@@ -319,33 +326,18 @@ class Problem:
     def flattened(
         self, point: Mapping[str, Any], key: str = "point", partial: bool = False
     ) -> tuple[Array, Array]:
-        """x and y from values by name. `key` says in messages where the values came from.
+        """x and y from values by name or label. `key` says in messages where they came from.
 
-        With `partial`, as for a start, a missing variable keeps its own start and one number
-        fills a vector.
+        With `partial`, as for a start, what is missing keeps its own start and one number fills
+        a vector. The duals at the end of x always keep theirs.
         """
-        names = [each.name for level in (self.upper, self.lower) for each in level.variables]
-        for name in point:
-            if name not in names:
-                cause = f"there is no variable '{name}'{suggestion(str(name), names)}"
-                raise InputError(cause, self.file, key)
+        try:
+            given = read_point(self.variables, point, partial)
+        except InputError as error:
+            raise InputError(error.cause, self.file, key) from None
         x, y = self.upper.start.copy(), self.lower.start.copy()
         for level, vector in ((self.upper, x), (self.lower, y)):
             for variable in level.variables:
-                if variable.name in point:
-                    vector[variable.span] = self._read(variable, point[variable.name], key, partial)
-                elif not partial:
-                    raise InputError(f"'{variable.name}' has no value", self.file, key)
+                if (values := given.get(variable)) is not None:
+                    vector[variable.span] = np.where(np.isnan(values), variable.start, values)
         return x, y
-
-    def _read(self, variable: Variable, value: Any, key: str, partial: bool) -> Array:
-        try:
-            values = np.asarray(value, dtype=float).ravel()
-        except (TypeError, ValueError, OverflowError):
-            values = np.array([np.nan])
-        if not np.isfinite(values).all():
-            raise InputError(f"'{variable.name}' must be finite numbers", self.file, key)
-        if len(values) != variable.size and not (partial and len(values) == 1):
-            cause = f"'{variable.name}' has size {variable.size}, but is given {len(values)}"
-            raise InputError(f"{cause} value{'s' * (len(values) != 1)}", self.file, key)
-        return values

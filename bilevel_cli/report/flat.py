@@ -9,10 +9,14 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields
+from itertools import product
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from ..follower.verdict import Check
+from ..model.labels import entries, entry, split_key
 from ..runs.execute import load_once
 from ..runs.plan import Plan
 from ..runs.result import Result
@@ -26,7 +30,6 @@ _KNOWN = ("status", "upper_objective", "lower_objective", "error", "distance", "
 # turns out to have no columns goes whole into OVERFLOW.
 _PROBES = 32
 OVERFLOW = "other_point"
-_ELEMENT = re.compile(r"(.+)\[\d+\]")
 
 
 def csv_line(values: Iterable[Any]) -> str:
@@ -40,8 +43,12 @@ def _cell(value: Any) -> str:
         return ""
     if not isinstance(value, str):
         return json.dumps(value, ensure_ascii=False)
-    text = re.sub(r"[\r\n\0]", " ", value)
+    text = _one_line(value)
     return f"'{text}" if text.lstrip(" ").startswith(_GUARDED) else text
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\r\n\0]", " ", text)
 
 
 def csv_cells(line: str) -> list[str]:
@@ -58,6 +65,7 @@ def plan_columns(plan: Plan) -> list[str]:
         "point": list(dict.fromkeys(_point_columns(plan))),
         "check": [f"check.{each.name}" for each in fields(Check)],
         "parameters": [f"parameters.{name}" for name in plan.axes],
+        "fixed": [f"fixed.{name}" for name in plan.variants[0].fix],
         "known": [f"known.{name}" for name in _KNOWN],
     }
     names = ["schema", *(each.name for each in fields(Result))]
@@ -72,20 +80,20 @@ def _point_columns(plan: Plan) -> Iterator[str]:
         for combination in probes:
             with suppress(InputError):
                 problem = load_once(source, plan.parameters(combination))
-                for each in (*problem.upper.variables, *problem.lower.variables):
-                    yield from (f"point.{each.label(index)}" for index in range(each.size))
+                for each in problem.variables:
+                    order = each.layout.order if each.layout else range(each.size)
+                    yield from (f"point.{each.label(index)}" for index in order)
 
 
 def flattened(record: Mapping[str, Any], columns: Sequence[str]) -> list[Any]:
     flat = dict(record)
-    for group in ("check", "parameters", "known"):
+    for group in ("check", "parameters", "known", "fixed"):
         flat |= {f"{group}.{name}": value for name, value in (record[group] or {}).items()}
-    point: dict[str, Any] = {}
-    for name, value in (record["point"] or {}).items():
-        if isinstance(value, list):
-            point |= {f"point.{name}[{index}]": each for index, each in enumerate(value)}
-        else:
-            point[f"point.{name}"] = value
+    point = {
+        f"point.{label}": each
+        for name, value in (record["point"] or {}).items()
+        for label, each in entries(name, value, record["axes"].get(name))
+    }
     flat |= point if point.keys() <= set(columns) else {OVERFLOW: record["point"]}
     return [flat.get(column) for column in columns]
 
@@ -93,6 +101,7 @@ def flattened(record: Mapping[str, Any], columns: Sequence[str]) -> list[Any]:
 def nested(cells: Sequence[str], columns: Sequence[str]) -> dict[str, Any]:
     """The record of a line's cells, without its empty fields. A ValueError if they do not fit."""
     record: dict[str, Any] = {}
+    point: dict[str, Any] = {}
     for column, cell in zip(columns, cells, strict=True):
         if not cell:
             continue
@@ -100,13 +109,30 @@ def nested(cells: Sequence[str], columns: Sequence[str]) -> dict[str, Any]:
         value = _value(column, cell)
         if not name:
             record["point" if column == OVERFLOW else column] = value
-        elif element := _ELEMENT.fullmatch(name):
-            record.setdefault(group, {}).setdefault(element[1], []).append(value)
         else:
-            record.setdefault(group, {})[name] = value
+            (point if group == "point" else record.setdefault(group, {}))[name] = value
+    if point:
+        record["point"] = _gathered(point, record.get("axes") or {})
     if "known" in record:
         record["known"] = dict.fromkeys(_KNOWN) | record["known"]
     return record
+
+
+def _gathered(cells: Mapping[str, Any], axes: Mapping[str, Any]) -> dict[str, Any]:
+    """The point whose entries these are. A labelled variable is laid out along its axes."""
+    if not isinstance(axes, Mapping):
+        raise ValueError("the axes are not a table")
+    point: dict[str, Any] = {}
+    for label, value in cells.items():
+        name, inside = split_key(label)
+        if inside is None:
+            point[name] = value
+        elif name not in axes:
+            point.setdefault(name, []).append(value)
+        elif name not in point:
+            found = [cells.get(_one_line(entry(name, key))) for key in product(*axes[name])]
+            point[name] = np.array(found, object).reshape(*map(len, axes[name])).tolist()
+    return point
 
 
 def _value(column: str, cell: str) -> Any:

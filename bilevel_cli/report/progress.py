@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..methods.base import Iteration
+from ..errors import shortened
+from ..methods.base import Iteration, relative_gap
 from ..runs.execute import Finished
 from ..runs.plan import Plan, Run
 from . import words
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
 
 # Nothing is drawn for a batch that ends sooner than this, nor again sooner than this.
 REDRAW_SECONDS = 0.2
+PHASE_LENGTH = 28
 # Each column of a trace: its heading, the field of Iteration, its width and its digits.
 _TRACE = (
     ("residual", "residual", 9, 3),
@@ -36,6 +40,7 @@ def run_label(plan: Plan, run: Run) -> str:
     parts = [plan.sources[run.problem].stem, run.method]
     parts += [] if run.penalty is None else [f"penalty {words.value(run.penalty)}"]
     parts += [f"{name} = {words.value(run.parameters[name])}" for name in plan.swept]
+    parts += [f"{name} = {words.value(run.settings.fix[name])}" for name in plan.held]
     parts += [] if run.start is None else [f"start {run.start}"]
     return words.plain(", ".join(parts))
 
@@ -46,7 +51,7 @@ class Monitor:
     def __init__(self, plan: Plan, trace: bool) -> None:
         self.plan, self.trace, self.terminal = plan, trace, is_terminal()
         self.done = self.solved = 0
-        self._closing: dict[str, float] = {}
+        self._closing = Iteration(0)
         self._traced: int | None = None
         self._held: dict[int, list[Iteration]] = {}
         self._bar: Progress | None = None
@@ -63,9 +68,8 @@ class Monitor:
         print(text, file=sys.stderr, flush=True)
 
     def observe(self, run: Run, iteration: Iteration) -> None:
-        for name, value in (("best F", iteration.upper_objective), ("bound", iteration.bound)):
-            if value is not None and self.plan.size == 1:
-                self._closing[name] = value
+        if self.plan.size == 1:
+            self._closing = _merged(self._closing, iteration)
         if not self.trace:
             return
         # One run is traced as it goes; those beside it are held back, so that none is mixed.
@@ -96,8 +100,7 @@ class Monitor:
         bar = self._bar = self._bar or self._new_bar()
         text = f"{self.solved} checked"
         if self.plan.size == 1:
-            closing = (f"{name} {words.number(each, 7)}" for name, each in self._closing.items())
-            text = ", ".join([self.plan.run(0).method, *closing])
+            text = closing_text(self.plan.run(0).method, self._closing)
         bar.update(bar.task_ids[0], completed=self.done, description=text)
         if not self._visible:
             self._visible = True
@@ -131,6 +134,25 @@ class Monitor:
         if self._bar is not None and self._visible:
             self._visible = False
             self._bar.stop()
+
+
+def _merged(earlier: Iteration, later: Iteration) -> Iteration:
+    """The best F, the bound and the phase, each as it was last reported."""
+    values = {name: getattr(later, name) for name in ("upper_objective", "bound", "note")}
+    return replace(
+        earlier, **{name: each for name, each in values.items() if each not in (None, "")}
+    )
+
+
+def closing_text(method: str, state: Iteration) -> str:
+    F, bound = state.upper_objective, state.bound
+    parts = [method]
+    parts += [] if F is None else [f"best F {words.number(F, 7)}"]
+    if bound is not None and math.isfinite(bound):
+        parts.append(f"bound {words.number(bound, 7)}")
+        parts += [] if F is None else [f"gap {words.share(abs(relative_gap(F, bound)))}"]
+    phase = shortened(" ".join(words.plain(state.note).split()), PHASE_LENGTH)
+    return ", ".join(parts) + f" ({phase})" * bool(phase)
 
 
 def _trace_line(iteration: Iteration) -> str:

@@ -40,7 +40,8 @@ _MEASURES: dict[str, Callable[[Result], Cell]] = {
 def run_keys(plan: Plan, run: Run) -> dict[str, str]:
     """What sets a run apart from the other runs of its problem's sweep."""
     keys = {name: words.value(run.parameters[name]) for name in plan.swept}
-    if run.penalty is not None and (len(plan.variants) > 1 or not (keys or plan.starts)):
+    keys |= {name: words.value(run.settings.fix[name]) for name in plan.held}
+    if run.penalty is not None and (plan.sweeps_penalty or not (keys or plan.starts)):
         keys["penalty" + "_" * ("penalty" in keys)] = words.value(run.penalty)
     if run.start is not None:
         keys["start" + "_" * ("start" in keys)] = str(run.start)

@@ -6,7 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..model.figures import figure, rounded
+
 NOTHING = "-"
+# A smaller gap is rounding.
+LEAST_SHARE = 1e-6
 # A longer vector shows only its ends.
 VECTOR_LENGTH = 10
 
@@ -19,12 +23,19 @@ def plain(text: Any) -> str:
 def number(value: float | None, digits: int = 6) -> str:
     if value is None or math.isnan(value):
         return NOTHING
-    return f"{value + 0.0:.{digits}g}"
+    return rounded(value, digits)
 
 
 def small(value: float | None) -> str:
-    """A residual or a violation, where only the magnitude matters."""
-    return number(value, 2)
+    """A residual or a violation, as the check's own sentences write it."""
+    return NOTHING if value is None or math.isnan(value) else figure(value)
+
+
+def share(value: float | None) -> str:
+    """A gap between F and its bound, as a percentage."""
+    if value is None:
+        return NOTHING
+    return "0%" if value < LEAST_SHARE else f"{number(100 * value, 2)}%"
 
 
 def seconds(value: float | None) -> str:

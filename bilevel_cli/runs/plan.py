@@ -64,6 +64,7 @@ class Run:
         """The record of a run that gave no result: an error, unless it was stopped."""
         result = Result(source.stem, self.method, "unsolved" if stop else "error", message)
         result.stop, result.parameters = stop, dict(self.parameters)
+        result.fixed = dict(self.settings.fix)
         return self.stamped(result)
 
 
@@ -89,6 +90,16 @@ class Plan:
     @cached_property
     def swept(self) -> list[str]:
         return [name for name, values in self.axes.items() if len(values) > 1]
+
+    @cached_property
+    def held(self) -> list[str]:
+        """What `--fix` holds at several values in turn."""
+        first = self.variants[0].fix
+        return [key for key in first if any(each.fix[key] != first[key] for each in self.variants)]
+
+    @cached_property
+    def sweeps_penalty(self) -> bool:
+        return any(each.penalty != self.variants[0].penalty for each in self.variants)
 
     @cached_property
     def combinations(self) -> int:
@@ -125,7 +136,7 @@ class Plan:
         parameters, settings = self.parameters(combination), self.variants[variant]
         numbered = start if self.starts else None
         earlier = self.parameters(combination - 1) if group % self.path_length else None
-        identity = [self.sources[problem].digest, parameters, earlier, vars(settings), numbered]
+        identity = [self.sources[problem].digest, parameters, earlier, settings.identity, numbered]
         text = json.dumps([*identity, self.at], sort_keys=True)
         name = hashlib.sha256(text.encode()).hexdigest()[:ID_LENGTH]
         return Run(index, name, problem, parameters, settings, numbered, self.at, warm)

@@ -48,6 +48,7 @@ class Result:
     duals: dict[str, Any] | None = None
     followers: list[dict[str, Any]] | None = None
     worst_case: float | None = None
+    fixed: dict[str, Any] = field(default_factory=dict)
 
     @property
     def solved(self) -> bool:

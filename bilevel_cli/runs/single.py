@@ -18,6 +18,7 @@ from ..methods.registry import GROWING, Method, find_method
 from ..model.problem import Problem
 from ..numerics.clock import Clock
 from .grading import grade
+from .holding import hold, holding_note
 from .result import Result
 
 # However little of the time limit the method leaves, the check gets this long.
@@ -37,6 +38,15 @@ class Settings:
     feasibility_tol: float = FEASIBILITY_TOL
     seed: int = 0
     multipliers: Mapping[str, Any] | None = None
+    gap: float | None = None
+    fix: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What a run's id is made from. Later settings count only where they are given, so that
+        the runs saved by an earlier version keep their ids."""
+        unset = {"gap": self.gap is None, "fix": not self.fix}
+        return {name: value for name, value in vars(self).items() if not unset.get(name)}
 
     def validate(self) -> tuple[Method, Any]:
         """The method and its options; an InputError if the settings do not fit it."""
@@ -48,6 +58,9 @@ class Settings:
                 raise InputError("only levenberg-marquardt has a growing penalty", key="--penalty")
             if self.penalty != GROWING:
                 _require_positive(self.penalty, "--penalty")
+        if self.gap is not None and (isinstance(self.gap, str) or not 0 <= self.gap < math.inf):
+            cause = f"this must be a share of 1 + |F|, such as 0.01, not {self.gap!r}"
+            raise InputError(cause, key="--gap")
         self.validate_check()
         return method, read_options(method.load().Options, self.options, method.name)
 
@@ -70,7 +83,10 @@ def run(
 ) -> Result:
     """Solve and check. After Ctrl-C the result's `stop` is `interrupted`; nothing is raised."""
     method, options = settings.validate()
+    problem, fixed = hold(problem, settings.fix)
     x, y = problem.flattened(settings.start, "--start", partial=True)
+    if fixed:
+        x = np.where(problem.upper.min == problem.upper.max, problem.upper.min, x)
     clock = Clock(settings.time_limit)
     warm = settings.multipliers
     request = Request(
@@ -83,6 +99,7 @@ def run(
         clock,
         observe,
         {name: np.array(values, dtype=float) for name, values in warm.items()} if warm else None,
+        OPTIMALITY_GAP if settings.gap is None else settings.gap,
     )
     outcome, check = Outcome(x, y, "interrupted"), Check(detail="Interrupted before the check.")
     try:
@@ -96,7 +113,9 @@ def run(
     except KeyboardInterrupt:
         outcome.stop = "interrupted"
     result = grade(problem, method.name, outcome, check)
-    result.seed, result.seconds = settings.seed, clock.elapsed
+    result.seed, result.seconds, result.fixed = settings.seed, clock.elapsed, fixed
+    if fixed:
+        result.message = f"{result.message} {holding_note(fixed)}".strip()
     return result
 
 

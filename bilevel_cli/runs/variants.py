@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from ..errors import InputError, suggestion
@@ -12,6 +14,7 @@ from ..methods.registry import GROWING, METHODS, Method, find_method
 from .single import Settings
 
 PAPER = "paper"
+MAX_VARIANTS = 1_000_000
 Penalties = Sequence[float | str]
 
 
@@ -20,6 +23,18 @@ def with_penalties(settings: Settings, penalties: Penalties) -> list[Settings]:
     grid = find_method(settings.method).penalties
     spread = [each for item in penalties for each in (grid if item == PAPER and grid else [item])]
     return [replace(settings, penalty=each) for each in dict.fromkeys(spread)] or [settings]
+
+
+def with_held(variants: Sequence[Settings], axes: Mapping[str, Sequence[Any]]) -> list[Settings]:
+    """Each of the variants, for each combination of the values that variables are held at."""
+    if (count := len(variants) * math.prod(map(len, axes.values()))) > MAX_VARIANTS:
+        cause = f"this asks for {count:,} runs a problem; the most is {MAX_VARIANTS:,}"
+        raise InputError(cause, key="--fix")
+    return [
+        replace(each, fix=dict(zip(axes, values, strict=True)))
+        for values in product(*axes.values())
+        for each in variants
+    ]
 
 
 def compared(settings: Settings, names: Sequence[str], penalties: Penalties) -> list[Settings]:
