@@ -7,13 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..model import graph
 from ..model.graph import Array
-from ..model.problem import Level, Problem
+from ..model.problem import Problem
 from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible
+from .engine import FEASIBILITY_TOL, ROUNDING, Reply, allowed_gap
 from .leaning import NOTICEABLE, leans_on_pole, repaired_objective
-from .reply import FEASIBILITY_TOL, ROUNDING, Reply, allowed_gap, best_reply
+from .reply import best_reply
 from .verdict import Check
+from .violations import misses, rounded, violation
+
+__all__ = ["FEASIBILITY_TOL", "check_point", "examine", "violation"]
 
 # How many points' checks a problem remembers, so that no search pays twice for its answer.
 REMEMBERED = 16
@@ -54,9 +59,18 @@ def _examine(
 ) -> tuple[Check, Reply | None]:
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         return Check("refuted", detail="The point is not finite."), None
-    values = problem.values(x, y)
-    upper, upper_name = violation(problem.upper, x, values.G, values.H)
-    lower, lower_name = violation(problem.lower, y, values.g, values.h)
+    # An integer that is a hair off would open a big-M row, so the rows see it rounded.
+    given = x, y
+    x, y = (
+        np.where(np.abs(own - (whole := rounded(level, own))) <= tolerance, whole, own)
+        for level, own in ((problem.upper, x), (problem.lower, y))
+    )
+    values = graph.evaluate(problem.nodes, x, y)
+    F, f = (float(values[level.objective][0]) for level in (problem.upper, problem.lower))
+    (upper, upper_name), (lower, lower_name) = (
+        violation(level, own, *misses(problem, level, values, x, y, tolerance))
+        for level, own in zip((problem.upper, problem.lower), given, strict=True)
+    )
     faults = [
         f"The {who}'s constraint '{name}' is "
         + (f"violated by {amount:.3g}." if math.isfinite(amount) else "not defined at this point.")
@@ -65,15 +79,15 @@ def _examine(
     ]
     faults += [
         f"The {who}'s objective is not defined at this point."
-        for who, value in (("leader", values.F), ("follower", values.f))
+        for who, value in (("leader", F), ("follower", f))
         if not math.isfinite(value)
     ]
     reply = best_reply(problem, x, y, seed, clock, tolerance)
     check = Check("refuted", upper, lower)
-    if reply.y is not None and math.isfinite(values.f):
-        gap = max(0.0, values.f - reply.value)
+    if reply.y is not None and math.isfinite(f):
+        gap = max(0.0, f - reply.value)
         check = replace(check, follower_gap=gap)
-        if gap > allowed_gap(values.f, reply.scale, tolerance):
+        if gap > allowed_gap(f, reply.scale, tolerance):
             check = replace(check, better_reply=problem.lower.named(reply.y))
             faults.append(
                 "The follower's problem is unbounded at this x: it has no optimal reply."
@@ -85,28 +99,7 @@ def _examine(
     if faults:
         return replace(check, detail=" ".join(faults)), reply
     check = _passed(check, reply)
-    return _with_caution(check, problem, x, y, values.F, tolerance), reply
-
-
-def violation(
-    level: Level, own: Array, inequalities: Array, equalities: Array
-) -> tuple[float, str]:
-    """A level's worst violation, of a constraint, a bound or integrality; and its name."""
-    bounds = [(level.min - own)[np.isfinite(level.min)], (own - level.max)[np.isfinite(level.max)]]
-    kinds = (
-        (np.concatenate([inequalities, *bounds]), level.inequality_label),
-        (np.abs(equalities), level.equality_label),
-        (
-            np.abs(own - np.round(own)) * level.integer,
-            lambda index: f"{level.variable_label(index)} is an integer",
-        ),
-    )
-    worst, name = 0.0, ""
-    for amounts, label in kinds:
-        amounts = np.where(np.isnan(amounts), np.inf, amounts)
-        if amounts.max(initial=0) > worst:
-            worst, name = float(amounts.max()), label(int(amounts.argmax()))
-    return worst, name
+    return _with_caution(check, problem, x, y, F, tolerance), reply
 
 
 def _passed(check: Check, reply: Reply) -> Check:

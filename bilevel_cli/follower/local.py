@@ -17,9 +17,8 @@ from ..numerics.buffers import Buffered
 from ..numerics.clock import Clock
 from ..numerics.ipopt import Ipopt, LocalSolution
 from ..numerics.program import Program
+from .engine import REPLY_VIOLATION
 
-# A reply may miss the constraints by this much, and is then charged for what that could buy.
-REPLY_VIOLATION = 1e-7
 # Where a variable has no bound, the bound from convexity holds within this many times its size.
 REACH = 1e3
 

@@ -160,7 +160,8 @@ class _Rule:
             square = self._bowl(a)
             flags[0], flags[4] = flags[0] | square, flags[4] | square
         if graph.is_entropy(self.node):
-            flags[0] = flags[0] | (a.convex & a.concave) | (b.convex & b.concave)
+            u = a if right.op == "log" and graph.same(left, right.args[0]) else b
+            flags[0] = flags[0] | (u.convex & u.concave)
         return flags
 
     def _div(self, a: Flags, b: Flags) -> list[Array]:

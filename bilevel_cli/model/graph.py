@@ -37,6 +37,8 @@ UNARY: dict[str, Callable[[Array], Array]] = {
     "tanh": np.tanh,
     "erf": np.vectorize(math.erf, otypes=[float]),
     "fabs": np.fabs,
+    "floor": np.floor,
+    "ceil": np.ceil,
 }
 COMPARISONS: dict[str, Callable[[Array, Array], Array]] = {
     "lt": np.less,
@@ -54,6 +56,7 @@ BINARY: dict[str, Callable[[Array, Array], Array]] = {
     "fmax": np.maximum,
     "atan2": np.arctan2,
 }
+JUMPS = ("floor", "ceil", *COMPARISONS)
 KINKS = ("fabs", "fmin", "fmax", "max")
 REDUCTIONS: dict[str, Callable[[Array], Any]] = {
     "norm_2": np.linalg.norm,
@@ -184,6 +187,19 @@ def ordered(roots: Iterable[Node]) -> list[Node]:
             stack.append((node, True))
             stack.extend((arg, False) for arg in node.args)
     return order
+
+
+def scalar_operations(nodes: Sequence[Node]) -> int:
+    """About how many scalar operations the graph holds."""
+    count = 0
+    for node in nodes:
+        if node.op == "linear":
+            matrix = node.data
+            entries = matrix.nnz if hasattr(matrix, "nnz") else np.count_nonzero(matrix)
+            count += int(entries) * (node.size // matrix.shape[0])
+        elif node.op not in ("const", "take", "concat"):
+            count += max([node.size, *(arg.size for arg in node.args)])
+    return count
 
 
 def fold(order: Iterable[Node], visit: Callable[[Node, list[T]], T]) -> dict[Node, T]:

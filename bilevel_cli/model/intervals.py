@@ -26,7 +26,7 @@ _INCREASING = {
     "tanh": (-np.inf, np.inf),
     "erf": (-np.inf, np.inf),
 }
-_MONOTONE = ("const", "take", "concat", "sum", "fmin", "fmax", "max", "logsumexp")
+_MONOTONE = ("const", "take", "concat", "sum", "fmin", "fmax", "max", "logsumexp", "floor", "ceil")
 _RANGES = {"sin": (-1, 1), "cos": (-1, 1), "acos": (0, np.pi), "atan2": (-np.pi, np.pi)}
 _RANGES |= dict.fromkeys(graph.COMPARISONS, (0, 1))
 

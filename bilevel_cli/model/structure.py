@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import casadi as ca
 import numpy as np
 
-from ..numerics.buffers import Buffered
 from ..numerics.definite import is_semidefinite
-from ..numerics.jacobian import sparse_jacobian
 from . import graph
 from .curvature import curvatures, degrees, split_quadratic
 from .graph import BOTH, FOLLOWER, KINKS, LEADER, Array, Node
 from .intervals import Interval, intervals
 from .problem import Problem
-from .symbolic import to_casadi
+
+if TYPE_CHECKING:
+    from ..numerics.buffers import Buffered
 
 # Constraints that the composition rules leave open are tested one by one, up to this many.
 ROWS_TESTED = 200
@@ -66,7 +66,7 @@ class Structure:
         return any(
             node.depends & FOLLOWER and (node.args[0].depends & FOLLOWER or node.op != "if_else")
             for node in self.follower_nodes
-            if node.op in ("if_else", "atan2", *graph.COMPARISONS)
+            if node.op in ("if_else", "atan2", *graph.JUMPS)
         )
 
     @cached_property
@@ -75,6 +75,11 @@ class Structure:
 
         The index is the row among its level's inequalities, or -1 for half an equality.
         """
+        import casadi as ca
+
+        from ..numerics.buffers import Buffered
+        from ..numerics.jacobian import sparse_jacobian
+
         model = self.problem.model
         parts = [model.G, model.H, -model.H, model.g, model.h, -model.h]
         rows, both = ca.vertcat(*parts), ca.vertcat(model.x, model.y)
@@ -143,6 +148,8 @@ class Structure:
         return self._convex(None)
 
     def follower_convex_at(self, x: Array) -> bool:
+        if self.follower_linear or self.problem.lower.integer.any():
+            return self.follower_convex
         box = self.leader_box
         slack = 1e-14 * np.abs(x)
         inside = ((box.low <= x + slack) & (x - slack <= box.high)).all()
@@ -175,6 +182,12 @@ class Structure:
     ) -> bool:
         """A quadratic with a semidefinite Hessian, plus a rest that the rules show convex."""
         if (root, row) not in self._quadratics:
+            import casadi as ca
+
+            from ..numerics.buffers import Buffered
+            from ..numerics.jacobian import sparse_jacobian
+            from .symbolic import to_casadi
+
             model = self.problem.model
             quadratic, rest = split_quadratic(root, self.degree)
             if self.degree[root][row] <= 2:

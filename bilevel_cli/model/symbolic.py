@@ -9,7 +9,9 @@ import casadi as ca
 import numpy as np
 
 from . import graph
-from .graph import Node
+from .graph import Node, scalar_operations
+
+__all__ = ["Symbolic", "scalar_operations", "symbol_type", "to_casadi"]
 
 Symbolic = Any  # casadi.SX or casadi.MX
 
@@ -19,19 +21,6 @@ SX_OPERATIONS = 4000
 MX_NODE_LENGTH = 20
 
 _BINARY = {"mul": ca.times, "div": ca.rdivide}
-
-
-def scalar_operations(nodes: Sequence[Node]) -> int:
-    """About how many scalar operations the graph holds."""
-    count = 0
-    for node in nodes:
-        if node.op == "linear":
-            matrix = node.data
-            entries = matrix.nnz if hasattr(matrix, "nnz") else np.count_nonzero(matrix)
-            count += int(entries) * (node.size // matrix.shape[0])
-        elif node.op not in ("const", "take", "concat"):
-            count += max([node.size, *(arg.size for arg in node.args)])
-    return count
 
 
 def symbol_type(nodes: Sequence[Node]) -> Any:

@@ -118,6 +118,8 @@ class ScipModel:
             return (args[0] + args[1] + (spread if op == "fmax" else -spread)) / 2
         if op == "pow" and not atom.args[0].terms and atom.args[0].constant > 0:
             return scip.exp(math.log(atom.args[0].constant) * args[1])
+        if op in ("floor", "ceil"):
+            return self._whole(atom.args[0], 1 if op == "floor" else -1)
         if op in ("lt", "le"):
             return self._test(atom.args[0].plus(atom.args[1].times(-1)))
         if op in ("not", "and", "or", "if_else_zero"):
@@ -127,6 +129,14 @@ class ScipModel:
         if op not in _FUNCTIONS:
             raise Inexpressible({"pow": "a variable power", "eq": "==", "ne": "!="}.get(op, op))
         return _FUNCTIONS[op](*args)
+
+    def _whole(self, form: Form, side: int) -> Any:
+        """The whole number below the form, or with side -1 above it. At a jump it may be either."""
+        whole = self.model.addVar(vtype="I", lb=None)
+        rest = side * (self.expression(form) - whole)
+        self.model.addCons(rest >= 0)
+        self.model.addCons(rest <= 1)
+        return whole
 
     def _test(self, form: Form) -> Any:
         """1 where the form is negative and 0 where it is positive. At zero it may be either."""
