@@ -13,10 +13,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, suggestion
+from .importers.mps import partners
+from .limits import without_collection
 from .text import decode, read_bytes, read_stream
 
 if TYPE_CHECKING:
     from ..model.problem import Problem
+    from .importers.mps.auxiliary import Aux
+    from .importers.mps.program import Instance
 
 SUFFIXES = (".toml", ".json")
 STANDARD_INPUT = "<stdin>"
@@ -63,8 +67,13 @@ class Source:
                 for name in _data_files(self.document()):
                     with suppress(InputError):
                         self._read_data(name)
-        parts = [self.stem.encode(errors="replace"), self.content or b"", *self.data.values()]
-        return hashlib.sha256(b"".join(hashlib.sha256(each).digest() for each in parts)).hexdigest()
+        return _hashed(self.stem, self.content or b"", *self.data.values())
+
+    @property
+    def paths(self) -> list[str]:
+        """Every file that the problem is read from."""
+        folder = Path(self.file).parent
+        return [self.file, *(str(folder / name) for name in self.data)] if self.digest else []
 
     def _content(self) -> bytes:
         if self.content is None:
@@ -90,12 +99,92 @@ class Source:
         raise InputError(self.faults[path], path)
 
 
+@dataclass
+class Pair(Source):
+    """An MPS file and its AUX file. `file` is either, and `data` holds the other, `partner`."""
+
+    partner: str | None = None
+
+    def load(self, overrides: Mapping[str, Any] | None = None) -> Problem:
+        from .importers.mps.problem import build
+
+        for name in overrides or ():
+            cause = f"there is no parameter '{name}'; an MPS file has none"
+            raise InputError(cause, self.file, "--param")
+        with without_collection():
+            return build(self.instance(), self.file)
+
+    def instance(self) -> Instance:
+        from .importers.mps.instance import instance
+        from .importers.mps.reader import read_mps
+
+        aux, (file, content) = self._aux(), self._half(mps=True)
+        return instance(aux.text("@NAME") or self.stem, aux, read_mps(content, file), file)
+
+    def document(self) -> dict[str, Any]:
+        from .importers.mps.document import document
+
+        return document(self.instance())
+
+    @property
+    def stem(self) -> str:
+        return partners.split_name(self.file)[0]
+
+    @property
+    def name(self) -> str:
+        return self._aux().text("@NAME") or self.stem
+
+    @cached_property
+    def digest(self) -> str:
+        """The same by either file's name."""
+        try:
+            return _hashed(self.stem, self._half(mps=True)[1], self._half(mps=False)[1])
+        except InputError:
+            return _hashed(self.stem, self.content or b"")
+
+    @property
+    def paths(self) -> list[str]:
+        return [self.file, *self.data] if self.digest else []
+
+    def _aux(self) -> Aux:
+        from .importers.mps.auxiliary import read_aux
+
+        file, content = self._half(mps=False)
+        return read_aux(content, file)
+
+    def _half(self, mps: bool) -> tuple[str, bytes]:
+        """The path and the bytes of the MPS file, or else of the AUX file."""
+        content = self._content()
+        if partners.is_mps(self.file) == mps:
+            return self.file, content
+        if self.partner is None:
+            self.partner = self._find_partner()
+        if self.partner not in self.data:
+            self.data[self.partner] = self._read(self.partner)
+        return self.partner, self.data[self.partner]
+
+    def _find_partner(self) -> str:
+        aux = None if partners.is_mps(self.file) else self._aux()
+        if self.file not in self.faults:
+            try:
+                if aux is None:
+                    return str(partners.aux_of(Path(self.file)))
+                return str(partners.mps_of(Path(self.file), aux.text("@MPS"), aux.is_interdiction))
+            except InputError as error:
+                self.faults[self.file] = error.cause
+        raise InputError(self.faults[self.file], self.file)
+
+
+def _hashed(stem: str, *contents: bytes) -> str:
+    parts = (stem.encode(errors="replace"), *contents)
+    return hashlib.sha256(b"".join(hashlib.sha256(each).digest() for each in parts)).hexdigest()
+
+
 def _data_files(value: Any) -> Iterator[str]:
-    """The name in each `{ file = "..." }` of a document."""
-    if isinstance(value, dict) and len(value) == 1:
-        ((key, name),) = value.items()
+    """The name in each `{ file = "..." }` of a document, whatever keys stand beside it."""
+    for key, name in value.items() if isinstance(value, dict) else ():
         if key.strip().casefold() == "file" and isinstance(name, str):
-            yield name
+            yield name.replace("\\", "/")
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             if isinstance(item, dict | list):
@@ -119,17 +208,26 @@ def find_sources(arguments: Iterable[str]) -> list[Source]:
         if argument == "-":
             sources.append(Source(STANDARD_INPUT, read_stream(sys.stdin.buffer, STANDARD_INPUT)))
         elif os.path.isdir(argument):
-            files = sorted(filter(_is_problem_file, Path(argument).iterdir()))
-            if not files:
-                raise InputError("this folder holds no .toml or .json file", argument)
-            sources += [Source(str(file)) for file in files]
+            sources += _in_folder(argument)
         else:
-            sources.append(Source(argument if os.path.exists(argument) else _example(argument)))
+            sources.append(_source(argument if os.path.exists(argument) else _example(argument)))
     return sources
 
 
-def _is_problem_file(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES and not path.name.startswith(".") and not path.is_dir()
+def _source(file: str) -> Source:
+    return Pair(file) if partners.is_half(file) else Source(file)
+
+
+def _in_folder(folder: str) -> list[Source]:
+    try:
+        paths = sorted(Path(folder).iterdir())
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", folder) from None
+    files = [path for path in paths if not path.name.startswith(".") and not os.path.isdir(path)]
+    documents = [path for path in files if path.suffix.lower() in SUFFIXES]
+    if not (found := documents + partners.pairs_among(files, strays=not documents)):
+        raise InputError("this folder holds no .toml or .json file, and no MPS + AUX pair", folder)
+    return [_source(str(path)) for path in sorted(found)]
 
 
 def _example(name: str) -> str:

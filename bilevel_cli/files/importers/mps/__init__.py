@@ -1,0 +1,1 @@
+"""MibS's MPS + AUX pairs: linear bilevel programs, read and written."""
