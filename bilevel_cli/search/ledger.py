@@ -33,12 +33,13 @@ LEAST_GAP = 1e-9
 
 @dataclass(frozen=True)
 class Entry:
-    """A point, its F, and what found it."""
+    """A point, its F, and what found it. It is `sure` if the check left no doubt about it."""
 
     x: Array
     y: Array
     F: float
     source: str
+    sure: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class Ledger:
     ) -> None:
         self.problem, self.request, self.clock = problem, request, request.clock
         self.patient, self.on_point = patient, on_point
+        # Whether anyone will read the reason for `infeasible`, which can be dear to find.
+        self.explains = True
         self.exact: Entry | None = None
         self._reserve: Entry | None = None
         # The last point that was worth checking, whatever came of it.
@@ -108,6 +111,7 @@ class Ledger:
         gap: float | None = None,
         patient: bool | None = None,
         on_point: Callable[[Entry], object] | None = None,
+        explains: bool = True,
     ) -> Ledger:
         """An empty ledger for a related problem, from that problem's own start.
 
@@ -121,7 +125,18 @@ class Ledger:
             observe=None,
             gap=self.request.gap if gap is None else gap,
         )
-        return Ledger(problem, request, self.patient if patient is None else patient, on_point)
+        child = Ledger(problem, request, self.patient if patient is None else patient, on_point)
+        child.explains = self.explains and explains
+        return child
+
+    def adopt(self, child: Ledger) -> None:
+        """Take over what the search of an equivalent problem has to say, but for its numbers."""
+        self.notes |= child.notes
+        self.cut_short |= child.cut_short
+        for words in child.details.get("recognised", ()):
+            self.recognise(words)
+        for subject, sentence in child.details.get("remarks", {}).items():
+            self.note(subject, sentence, always=True)
 
     def shared(self, key: Hashable, build: Callable[[], T]) -> T:
         """State that several stages of this search use, made once."""
@@ -220,8 +235,8 @@ class Ledger:
             return Offer()
         problem, tolerance, before = self.problem, self.request.feasibility_tol, self.best
         values = problem.values(x, y)
-        entry = Entry(x, y, values.F, source)
         check, reply = examine(problem, x, y, tolerance, self.request.seed, clock or self.clock)
+        entry = Entry(x, y, values.F, source, check.verdict == "proved" and not check.caution)
         better, gain = None, 0.0
         if reply is not None and not problem.coupled:
             close = EXACT * tolerance * min(1 + abs(values.f), 10 * reply.scale)

@@ -65,6 +65,7 @@ AUTO = (
             "finders.runaway:Runaway",
             "provers.discretisation.stages:Detours",
             "finders.neighbours:Neighbours",
+            "provers.enumeration:LongEnumeration",
         ),
         _GENERAL_AUDITS,
     ),

@@ -83,7 +83,7 @@ class _Schedule:
         for name in names:
             module, _, kind = name.partition(":")
             proves = module.startswith("provers.")
-            if find_spec(f".{module}", __package__) is None:
+            if "scripted" not in module and find_spec(f".{module}", __package__) is None:
                 continue
             if not (proves and without_provers):
                 stage: type[Stage] = getattr(import_module(f".{module}", __package__), kind)

@@ -52,6 +52,8 @@ def _sentences(ledger: Ledger, stop: Stop) -> list[str]:
     if bound is None:
         return [f"{found}; not proved globally optimal.", *notes]
     gap = relative_gap(best.F, bound)
+    if gap <= OPTIMALITY_GAP and not best.sure:
+        return [f"{found}; the bound meets it, but the check leaves a doubt about the point."]
     if gap <= OPTIMALITY_GAP:
         whose = "its bound" if ledger.prover == best.source else f"the bound from {ledger.prover}"
         return [f"{found}; {whose} shows that nothing is better."]
