@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.graph import Array
 from ..model.problem import Problem
+from ..model.structure import structure
 from ..numerics.clock import Clock
 from .engine import FEASIBILITY_TOL, ROUNDING, Engine, Reply, allowed_gap
 from .violations import as_reply
@@ -21,7 +22,12 @@ _SETTLED = ("proved", "infeasible", "unbounded")
 
 def _engines(problem: Problem) -> Iterator[Engine]:
     """The special engines that may fit, each imported only once those before it have failed."""
-    yield from ()
+    degree, lower = structure(problem).degree, problem.lower
+    rows = (lower.inequalities, lower.equalities)
+    if degree[lower.objective][0] <= 2 and all((degree[root] <= 1).all() for root in rows):
+        from .linear import linear_reply
+
+        yield linear_reply
 
 
 def best_reply(

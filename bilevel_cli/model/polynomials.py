@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..numerics.triplets import Matrix, merged, runs, starts_of, totals
+from ..numerics.triplets import Matrix, Products, merged, runs, starts_of
 from . import graph
 from .graph import Array, Node
 
@@ -21,18 +21,6 @@ MERGE_FROM = 64
 # A term's key is its variable, with one more than a second variable in the bits above these.
 BITS = 32
 NO_INDICES, NO_VALUES = np.zeros(0, int), np.zeros(0)
-
-
-class Products(NamedTuple):
-    """Row `rows[k]` has the term `values[k] * z[first[k]] * z[second[k]]`, with first <= second."""
-
-    rows: Array
-    first: Array
-    second: Array
-    values: Array
-
-    def where(self, kept: Array) -> Products:
-        return Products(*(each[kept] for each in self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +41,7 @@ class Polynomials:
         return cls(
             np.concatenate([part.constant for part in parts]),
             Matrix.stacked([part.linear for part in parts]),
-            Products(*map(np.concatenate, zip(*moved, strict=True))),
+            Products.joined(moved),
         )
 
     @property
@@ -65,9 +53,7 @@ class Polynomials:
         return not len(self.products.values)
 
     def __call__(self, z: Array) -> Array:
-        rows, first, second, values = self.products
-        products = totals(rows, values * z[first] * z[second], self.size)
-        return self.constant + self.linear @ z + products
+        return self.constant + self.linear @ z + self.products.at(z, self.size)
 
 
 class Terms:

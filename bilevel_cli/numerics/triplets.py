@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,18 @@ def largest(groups: Array, values: Array, count: int, initial: float = 0.0) -> A
     found = np.full(count, initial)
     np.maximum.at(found, groups, values)
     return found
+
+
+def smallest(groups: Array, values: Array, count: int, initial: float = np.inf) -> Array:
+    """The smallest value in each of `count` groups."""
+    return -largest(groups, -values, count, -initial)
+
+
+def marked(indices: Array, count: int) -> Array:
+    """A mask that is true at these indices."""
+    mask = np.zeros(count, bool)
+    mask[indices] = True
+    return mask
 
 
 def starts_of(groups: Array, count: int) -> Array:
@@ -157,3 +170,35 @@ class Matrix:
         full = np.zeros(self.shape)
         full[self.rows, self.columns] = self.values
         return full
+
+
+class Products(NamedTuple):
+    """Row `rows[k]` has the term `values[k] * z[first[k]] * z[second[k]]`, with first <= second."""
+
+    rows: Array = np.zeros(0, int)
+    first: Array = np.zeros(0, int)
+    second: Array = np.zeros(0, int)
+    values: Array = np.zeros(0)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Products]) -> Products:
+        return cls(*map(np.concatenate, zip(cls(), *parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def where(self, kept: Array) -> Products:
+        return Products(*(each[kept] for each in self))
+
+    def tidied(self) -> Products:
+        """In order of row, with like terms added up."""
+        if not self.size:
+            return self
+        low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
+        width = high.max() + 1
+        rows, keys, values = merged(self.rows, low * width + high, self.values)
+        return Products(rows, keys // width, keys % width, values)
+
+    def at(self, z: Array, height: int) -> Array:
+        return totals(self.rows, self.values * z[self.first] * z[self.second], height)
