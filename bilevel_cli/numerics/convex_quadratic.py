@@ -1,4 +1,4 @@
-"""Large sparse convex quadratic programs, by PIQP, with a bound that does not rest on its status."""
+"""Large sparse convex quadratic programs, by PIQP, with a bound that needs no trust in it."""
 
 from __future__ import annotations
 

@@ -17,9 +17,11 @@ from .program import Program
 
 Array = np.ndarray
 
-# A solve with more variables than this can outlast a time limit, so it watches the clock;
-# and its derivatives need care.
+# With more variables than this, the derivatives need care.
 LARGE = 100
+# A solve watches the clock unless its program has at most this many scalar operations. On those,
+# the call back into Python is a good part of an iteration.
+BRIEF = 2000
 _QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
 _IPOPT = {
     "sb": "yes",
@@ -68,6 +70,12 @@ class _Watch(ca.Callback):
         return [int(self.clock.expired)]
 
 
+def _can_be_long(program: Program, rows: Any) -> bool:
+    if len(program.low) + rows.numel() > LARGE or isinstance(rows, ca.MX):
+        return True
+    return bool(ca.n_nodes(ca.vertcat(program.objective, rows)) > BRIEF)
+
+
 def _derivatives(program: Program, rows: Any) -> dict[str, ca.Function]:
     """The constraints' Jacobian and the Lagrangian's Hessian, fast despite dense rows."""
     x, p, kind = program.variables, program.parameters, type(program.variables)
@@ -91,8 +99,8 @@ class Ipopt:
         self.row_high = np.zeros(rows.numel())
         settings: dict[str, Any] = {**_QUIET, "ipopt": _IPOPT | options}
         settings |= {"calc_lam_p": False, "no_nlp_grad": True}
-        self._watch = None
-        if len(program.low) > LARGE:
+        self._watch: _Watch | None = None
+        if like._watch if like else _can_be_long(program, rows):
             settings["iteration_callback"] = self._watch = _Watch()
         if like:
             names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}

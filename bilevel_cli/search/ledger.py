@@ -315,6 +315,10 @@ class Ledger:
     def report(self, note: str) -> None:
         """Count a step, and tell the observer where the search stands."""
         self.steps += 1
+        self.announce(note)
+
+    def announce(self, note: str) -> None:
+        """Tell the observer what is going on, as before a phase that may be long."""
         if self.request.observe:
             sense = self.problem.upper.sense
             best, bound = (

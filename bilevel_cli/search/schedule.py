@@ -67,6 +67,7 @@ class _Schedule:
                         break
                     skipped = not (self.budget.effort or route.reduces)
                     if seats := self._seated(route.stages, without_provers=skipped):
+                        ledger.announce(f"route: {route.kind}")
                         audits += self._seated(route.audits)
                         waiting = self._rounds(seats, waiting)
                 while waiting and ledger.patient and not ledger.done:

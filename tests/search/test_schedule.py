@@ -82,7 +82,7 @@ def test_turns_double_while_the_gap_closes(stage, run):
     outcome = run(routes.Route("", stages), observe=seen.append)
     assert outcome.stop == "converged" and len(shares) == 15  # 2^-14 is the first within 1e-4.
     assert shares[:3] == [shares[0], 2 * shares[0], 4 * shares[0]]
-    assert [each.bound for each in seen[:3]] == [None, -1, -0.5]
+    assert [each.bound for each in seen[1:4]] == [None, -1, -0.5]
 
 
 def test_a_gap_that_stays_ends_the_search_unless_there_is_time_to_spend(stage, run):
