@@ -2,6 +2,8 @@
 
 import sys
 from importlib import import_module
+from pathlib import Path
+from textwrap import dedent
 from types import ModuleType
 
 import numpy as np
@@ -37,7 +39,7 @@ def stage(monkeypatch):
 @pytest.fixture
 def run(make):
     """F is x, from 0 to 8, and the follower copies it."""
-    problem = make("y", "(y - x)^2", x={"min": 0, "max": 8})
+    problem = make("x", "(y - x)^2", x={"min": 0, "max": 8})
 
     def searched(*table, seconds=None, effort=1.0, observe=None):
         start = problem.upper.start, problem.lower.start
@@ -136,3 +138,14 @@ def test_every_route_names_stages_that_exist():
         for name in (*route.stages, *route.audits):
             module, _, kind = name.partition(":")
             assert issubclass(getattr(import_module(f"bilevel_cli.search.{module}"), kind), Stage)
+
+
+def test_the_manuals_prover_works_as_printed(stage, run, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "development.md").read_text(encoding="utf-8")
+    code = page.split("## Adding a prover")[1].split("```python\n")[1].split("```")[0]
+    module = ModuleType("bilevel_cli.search.provers.scripted")
+    module.__package__ = "bilevel_cli.search.provers"
+    exec(dedent(code), vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    outcome = run(routes.Route("", (stage("finders", find(4.0)), "provers.scripted:Ranges")))
+    assert (outcome.bound, outcome.details["prover"]) == (0, "interval arithmetic")
