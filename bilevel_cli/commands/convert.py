@@ -33,12 +33,12 @@ def _remark(text: str) -> None:
     required=True,
     metavar="TARGET",
     type=click.Path(allow_dash=True, readable=False),
-    help="A .toml or .json file, a folder, or - for standard output.",
+    help="A .toml, .json, .aux, .mps or .lp file, a folder, or - for standard output.",
 )
 @click.option(
     "--format",
     "kind",
-    type=click.Choice(["toml", "json"], case_sensitive=False),
+    type=click.Choice(["toml", "json", "aux", "mps", "lp"], case_sensitive=False),
     help="The format, where TARGET's name does not say. By default TOML, or JSON from TOML.",
 )
 @click.option(
@@ -53,15 +53,19 @@ def _remark(text: str) -> None:
 def convert(
     source: str, target: str, kind: str | None, dimensions: tuple[int, int] | None, force: bool
 ) -> None:
-    """Translate TOML to JSON and back, or BOLIB's MATLAB problems to either.
+    """Translate between TOML, JSON and MPS + AUX, or from BOLIB's MATLAB problems.
 
-    SOURCE is a problem file, an m-file, a folder of either, or BOLIB's zip. MATLAB code is
-    parsed, never run. In a zip or a folder, a file that cannot be read is reported with its
-    line, and the others are still converted.
+    SOURCE is a problem file, either file of an MPS + AUX pair, an m-file, a folder of these, or
+    BOLIB's zip. MATLAB code is parsed, never run. In a zip or a folder, a file that cannot be
+    read is reported with its line, and the others are still converted.
+
+    A TARGET that ends in .aux gets a linear model's MPS + AUX pair, as MibS reads it. One that
+    ends in .mps or .lp gets the single-level program of a model with a linear follower.
 
     \b
     Examples:
       bilevel convert pricing.toml --output pricing.json
+      bilevel convert model.toml --output model.aux
       bilevel convert BOLIBver2.zip --output bolib
       bilevel convert Toll.m --dimensions 3,8 --output toll.toml
     """
@@ -70,7 +74,7 @@ def convert(
     request = conversion.Request(source, target, kind, dimensions, force)
     written, failures = conversion.convert(request, _remark)
     if len(written) == 1 and not failures:
-        click.echo(f"Wrote {click.format_filename(written[0])}")
+        click.echo(f"Wrote {' and '.join(map(click.format_filename, written[0]))}")
     elif written:
         count = f"{len(written)} problem{'s' * (len(written) > 1)}"
         skipped = f"; skipped {failures}" if failures else ""

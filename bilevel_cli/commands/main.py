@@ -32,7 +32,7 @@ COMMANDS = {
     "show": "Validate a problem and describe it.",
     "list": "List the bundled problems, the methods and their options.",
     "init": "Write a starter problem file.",
-    "convert": "Translate between TOML and JSON, or from BOLIB's m-files.",
+    "convert": "Translate between TOML, JSON and MPS + AUX, or from m-files.",
 }
 DEBUG_VARIABLE = "BILEVEL_DEBUG"
 # New objects between garbage collections; importing the solvers makes about this many.
@@ -146,6 +146,6 @@ Tab completion (for zsh, write zsh_source):
 def main() -> None:
     """Solve bilevel optimization problems, with every answer checked.
 
-    A PROBLEM is a TOML or JSON file, a folder of them, - for standard input, or the name of a
-    bundled problem.
+    A PROBLEM is a TOML or JSON file, either file of an MPS + AUX pair, a folder of them, - for
+    standard input, or the name of a bundled problem.
     """

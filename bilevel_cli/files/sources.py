@@ -121,11 +121,6 @@ class Pair(Source):
         aux, (file, content) = self._aux(), self._half(mps=True)
         return instance(aux.text("@NAME") or self.stem, aux, read_mps(content, file), file)
 
-    def document(self) -> dict[str, Any]:
-        from .importers.mps.document import document
-
-        return document(self.instance())
-
     @property
     def stem(self) -> str:
         return partners.split_name(self.file)[0]
@@ -208,7 +203,10 @@ def find_sources(arguments: Iterable[str]) -> list[Source]:
         if argument == "-":
             sources.append(Source(STANDARD_INPUT, read_stream(sys.stdin.buffer, STANDARD_INPUT)))
         elif os.path.isdir(argument):
-            sources += _in_folder(argument)
+            if not (found := in_folder(argument)):
+                cause = "this folder holds no .toml or .json file, and no MPS + AUX pair"
+                raise InputError(cause, argument)
+            sources += found
         else:
             sources.append(_source(argument if os.path.exists(argument) else _example(argument)))
     return sources
@@ -218,15 +216,14 @@ def _source(file: str) -> Source:
     return Pair(file) if partners.is_half(file) else Source(file)
 
 
-def _in_folder(folder: str) -> list[Source]:
+def in_folder(folder: str) -> list[Source]:
     try:
         paths = sorted(Path(folder).iterdir())
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", folder) from None
     files = [path for path in paths if not path.name.startswith(".") and not os.path.isdir(path)]
     documents = [path for path in files if path.suffix.lower() in SUFFIXES]
-    if not (found := documents + partners.pairs_among(files, strays=not documents)):
-        raise InputError("this folder holds no .toml or .json file, and no MPS + AUX pair", folder)
+    found = documents + partners.pairs_among(files, strays=not documents)
     return [_source(str(path)) for path in sorted(found)]
 
 

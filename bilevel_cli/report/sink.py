@@ -27,10 +27,10 @@ def is_stdout(path: Path | None) -> bool:
 
 def check_targets(sources: Iterable[Source], targets: Iterable[Path | None]) -> None:
     """Refuse, before any work, to write over a problem or into a folder that is not there."""
-    taken = {os.path.realpath(source.file): "a problem's file" for source in sources}
-    for target in targets:
-        if target is None or is_stdout(target):
-            continue
+    files = [target for target in targets if target is not None and not is_stdout(target)]
+    read = [path for source in sources for path in source.paths] if files else []
+    taken = {os.path.realpath(path): "a problem's file" for path in read}
+    for target in files:
         if (real := os.path.realpath(target)) in taken:
             raise InputError(f"this is {taken[real]}; write to another", str(target))
         if not target.parent.is_dir():

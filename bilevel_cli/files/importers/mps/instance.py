@@ -39,7 +39,17 @@ def instance(name: str, aux: Aux, mps: Mps, mps_file: str) -> Instance:
     cost = _numbers(aux, "LO")[order]
     direction = int(_numbers(aux, "OS", sense)[0]) if aux.items["OS"] else 1
     found = Instance(name, program, columns[order], np.sort(rows), cost, direction)
+    if "leader" in mps.negated:
+        found = replace(found, program=_turned(program))
+    if "follower" in mps.negated:
+        found = replace(found, cost=0.0 - cost, sense=-direction)
     return _with_switches(found, switched) if len(switched) else found
+
+
+def _turned(program: Program) -> Program:
+    """The same program, with its objective negated and in the other sense."""
+    columns = program.columns._replace(cost=0.0 - program.columns.cost)
+    return replace(program, columns=columns, constant=0.0 - program.constant, sense=-program.sense)
 
 
 def _numbers(aux: Aux, key: str, read: Callable[[str], float] = coefficient) -> Array:

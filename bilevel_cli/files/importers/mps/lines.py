@@ -13,6 +13,11 @@ MAX_LINES = 3_000_000
 MAX_LINE_CHARACTERS = 100_000
 # From this size on, a bound or a right-hand side stands for none.
 INFINITE = 1e20
+# Comments of our own writer. They change no answer: only the sign with which it is reported.
+NEGATED = {
+    level: f"* The {level} maximises: its costs are written negated."
+    for level in ("leader", "follower")
+}
 _GZIP = b"\x1f\x8b"
 
 

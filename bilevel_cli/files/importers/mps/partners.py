@@ -13,7 +13,7 @@ from ...text import read_bytes
 
 MPS_SUFFIXES = (".mps",)
 AUX_SUFFIXES = (".aux", ".txt")
-_PACKED = ".gz"
+PACKED = ".gz"
 _AUX_START = re.compile(r"\s*(?:[#*].*\s+)*(?:@[A-Z]+\s|(?:N|M|OS)\s+-?[0-9])", re.IGNORECASE)
 _HEAD_BYTES = 1024
 
@@ -21,8 +21,12 @@ _HEAD_BYTES = 1024
 def split_name(path: str | Path) -> tuple[str, str]:
     """A file's stem, and its suffix in lower case, both apart from .gz."""
     name = Path(path).name
-    plain = Path(name[: -len(_PACKED)] if name.lower().endswith(_PACKED) else name)
+    plain = Path(name[: -len(PACKED)] if is_packed(name) else name)
     return plain.stem, plain.suffix.lower()
+
+
+def is_packed(path: str | Path) -> bool:
+    return str(path).lower().endswith(PACKED)
 
 
 def is_mps(path: str | Path) -> bool:
@@ -38,7 +42,7 @@ def is_half(path: str | Path) -> bool:
 def _starts_as_aux(path: Path) -> bool:
     if not os.path.isfile(path):
         return False
-    if path.suffix.lower() == _PACKED:
+    if is_packed(path):
         return True
     with suppress(OSError), path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES).replace(b"\0", b"").decode("ascii", "ignore")
@@ -49,7 +53,7 @@ def _starts_as_aux(path: Path) -> bool:
 def _beside(folder: Path, stem: str, suffixes: Iterable[str]) -> Path | None:
     for suffix in suffixes:
         for ending in (suffix, suffix.upper()):
-            for path in (folder / f"{stem}{ending}", folder / f"{stem}{ending}{_PACKED}"):
+            for path in (folder / f"{stem}{ending}", folder / f"{stem}{ending}{PACKED}"):
                 if os.path.isfile(path) and is_half(path):
                     return path
     return None
@@ -81,7 +85,7 @@ def mps_of(aux: Path, stated: str, shared: bool) -> Path:
 def _stated(aux: Path, stated: str) -> Path | None:
     name = stated.replace("\\", "/")
     for each in (name, name.rpartition("/")[2]) if name else ():
-        for spelling in (each, each + _PACKED, each.removesuffix(_PACKED), f"{each}.mps"):
+        for spelling in (each, each + PACKED, each.removesuffix(PACKED), f"{each}.mps"):
             if os.path.isfile(aux.parent / spelling):
                 return aux.parent / spelling
     return None

@@ -14,7 +14,7 @@ import numpy as np
 
 from ....errors import InputError, suggestion
 from ...limits import MAX_VARIABLES
-from .lines import LineError, coefficient, limit, quoted, read_lines, sense
+from .lines import NEGATED, LineError, coefficient, limit, quoted, read_lines, sense
 from .program import Columns, Entries, Program, Rows
 
 _SECTIONS = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
@@ -28,11 +28,13 @@ _FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
 
 class Mps(NamedTuple):
     """`free` names the N rows, which are no rows of the program. The `switched` columns are
-    semi-continuous: zero, or within their bounds."""
+    semi-continuous: zero, or within their bounds. `negated` names the levels whose costs our
+    writer negated."""
 
     program: Program
     free: list[str]
     switched: list[int]
+    negated: list[str]
 
 
 def read_mps(content: bytes, file: str) -> Mps:
@@ -85,7 +87,7 @@ class _Reader:
                     take = self.section(fields[0].upper(), fields[1:])
             if "ENDATA" not in self.seen:
                 raise InputError("the file ends without ENDATA, so it seems to be cut short")
-            return self.finished()
+            return self.finished(lines[: len(NEGATED)])
         except InputError as error:
             raise LineError(error.cause, self.file, self.line) from None
 
@@ -229,7 +231,7 @@ class _Reader:
             self.switched.add(column)
         self.integer[column] |= kind in ("BV", "LI", "UI", "SI")
 
-    def finished(self) -> Mps:
+    def finished(self, head: list[str]) -> Mps:
         names, kinds = list(self.rows), np.array(self.kinds, dtype=str)
         free = [name for name, kind in zip(names, self.kinds, strict=True) if kind == "N"]
         if self.objective is not None and self.objective not in free:
@@ -250,7 +252,8 @@ class _Reader:
             0.0 - self.sides["RHS"].get(objective, 0.0),
             self.sense,
         )
-        return Mps(program, free, sorted(self.switched))
+        negated = [level for level, comment in NEGATED.items() if comment in head]
+        return Mps(program, free, sorted(self.switched), negated)
 
     def row_bounds(self, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         side = _filled(np.zeros(len(kinds)), self.sides["RHS"])
