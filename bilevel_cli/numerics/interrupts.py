@@ -5,33 +5,45 @@ from __future__ import annotations
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
-    """Raise KeyboardInterrupt after the block if Ctrl-C was pressed in it, whatever came of it."""
+def noticing(react: Callable[[], None] = lambda: None) -> Iterator[list[int]]:
+    """Call `react` on Ctrl-C, before KeyboardInterrupt is raised. The list is empty until then.
+
+    So a block can be told to end, though the exception is lost. A failure after Ctrl-C is
+    raised as KeyboardInterrupt.
+    """
     previous = signal.getsignal(signal.SIGINT)
+    pressed: list[int] = []
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
+        yield pressed
         return
-    pressed = False
 
     def note(number: int, frame: FrameType | None) -> None:
-        nonlocal pressed
-        pressed = True
+        pressed.append(number)
+        react()
         previous(number, frame)
 
     signal.signal(signal.SIGINT, note)
     try:
-        yield
+        yield pressed
     except Exception:
-        if not pressed:
-            raise
+        if pressed:
+            raise KeyboardInterrupt from None
+        raise
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Raise KeyboardInterrupt after the block if Ctrl-C was pressed in it, whatever came of it."""
+    with noticing() as pressed:
+        yield
     if pressed:
         raise KeyboardInterrupt
 
