@@ -11,6 +11,7 @@ import click
 
 from ..errors import InputError, suggestion
 from . import options
+from .advice import output_format
 from .values import given_point, number, read_point
 
 if TYPE_CHECKING:
@@ -61,16 +62,17 @@ def check_regularity(
     The point comes from --at or --result, or else from a fresh solve. Each condition holds, fails
     or is undecided, and the table says what follows. The exit status is 0 whatever was found.
     """
-    from ..regularity.assessment import assess, without_point
+    from ..regularity.assessment import assess, require_plain, without_point
     from ..regularity.context import Inquiry
     from ..report.regularity import write_assessment
-    from ..report.sink import check_targets, chosen_format, open_sink
+    from ..report.sink import check_targets, open_sink
     from .running import read_settings
 
     penalty, smoothing = (_positive(given[key], f"--{key}") for key in ("penalty", "smoothing"))
     settings = read_settings(given)
     settings.validate()
     source, loaded, point, record = given_point(problem, param, at, result)
+    require_plain(loaded)
     check_targets([source], [output])
     stated = _stated_multipliers(loaded, multiplier)
     if point is None:
@@ -92,7 +94,7 @@ def check_regularity(
         )
         x, y = loaded.flattened(point, "--at" if result is None else "--result")
         assessment = assess(loaded, x, y, inquiry)
-    format = chosen_format(format, output)
+    format = output_format(format, output)
     if not assessment.feasible and (format != "table" or output):
         click.echo(f"Warning: {assessment.message}", err=True)
     with open_sink(output) as sink:

@@ -8,6 +8,7 @@ import click
 
 from ..methods.registry import METHODS
 from . import options
+from .advice import note_ranges
 from .values import read_parameters, read_penalties, split
 
 
@@ -36,6 +37,7 @@ Examples:
 @options.tuning
 @options.limits
 @options.output
+@options.values
 @options.summary
 @options.plot
 @options.batch
@@ -60,5 +62,6 @@ def compare(
     names = [name for text in methods or ["all"] for name in split(text, ",", "--methods")]
     names = [each for name in names for each in (METHODS if name == "all" else [name])]
     variants = compared(read_settings(given), names, read_penalties(penalty))
+    note_ranges("--penalty", penalty)
     axes = {name: [value] for name, value in read_parameters(param).items()}
     run_and_report("compare", Plan(find_sources(problems), variants, axes), Delivery(**given))

@@ -9,6 +9,7 @@ import click
 from ..errors import InputError, suggestion
 from ..methods.registry import METHODS
 from . import options
+from .advice import output_format
 
 TOPICS = ("problems", "methods", *METHODS)
 
@@ -34,7 +35,7 @@ def listing(topic: str | None, format: str | None, output: Path | None) -> None:
     from ..report import catalogue
     from ..report.records import write_rows
     from ..report.screen import Screen
-    from ..report.sink import chosen_format, open_sink
+    from ..report.sink import open_sink
 
     if topic is not None and topic not in TOPICS:
         hint = suggestion(topic, TOPICS) or "; give problems, methods or a method's name"
@@ -45,7 +46,7 @@ def listing(topic: str | None, format: str | None, output: Path | None) -> None:
         entries = catalogue.problems() if topic != "methods" else []
         entries += catalogue.methods() if topic != "problems" else []
     with open_sink(output) as sink:
-        if (format := chosen_format(format, output)) != "table":
+        if (format := output_format(format, output)) != "table":
             write_rows(sink, format, entries, one=False)
         elif topic in METHODS:
             catalogue.show_method(Screen(sink), METHODS[topic], entries)

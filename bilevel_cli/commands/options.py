@@ -76,7 +76,7 @@ param = click.option(
     "--param",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Override a parameter, as in n=5 or cost=1,2,3. Repeatable.",
+    help="Override a parameter, as in n=5, cost=1,2,3 or 'demand[h18]=40'. Repeatable.",
 )
 fix = click.option(
     "--fix",
@@ -96,7 +96,7 @@ point = together(
         "--at",
         multiple=True,
         metavar="NAME=VALUES",
-        help="A variable's value, as in x=1 or y=0,2. Give one for each variable.",
+        help="A variable's value, as in x=1, y=0,2 or 'toll[A-B]=13'. Give one for each variable.",
     ),
     click.option(
         "--result",
@@ -148,6 +148,20 @@ output = together(
         help="table, json, jsonl or csv. Default: the suffix of --output, or else table.",
     ),
     click.option("-o", "--output", type=_TARGET, help="Write here, not to standard output."),
+)
+values = together(
+    click.option(
+        "--show",
+        multiple=True,
+        metavar="NAMES",
+        help="Print these variables, definitions or constraints whole, as in flow,price.",
+    ),
+    click.option(
+        "--tables",
+        type=click.Path(file_okay=False, readable=False, path_type=Path),
+        metavar="DIR",
+        help="Write a CSV file here for each variable, definition and named constraint.",
+    ),
 )
 plot = click.option("--plot", type=_TARGET, help="Draw a picture: a .png, .svg or .pdf file.")
 summary = click.option(

@@ -3,34 +3,29 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..methods.base import Iteration
 from ..report.progress import Monitor, is_terminal
-from ..report.records import JsonWriter, LineWriter
-from ..report.sink import Sink, check_targets, chosen_format, is_stdout, open_sink
+from ..report.records import Consumer, JsonWriter, LineWriter
+from ..report.sink import Sink, check_targets, is_stdout, open_sink
 from ..runs.batch import Batch, InOrder, LocalPool, Pool
-from ..runs.execute import Finished, load_once
-from ..runs.holding import held_values
+from ..runs.execute import Finished
 from ..runs.plan import Plan, Run
 from ..runs.single import Settings
 from . import exits
-from .values import assignments, read_held, read_point, read_share
+from .advice import output_format
+from .checks import check_input
+from .values import assignments, read_held, read_point, read_share, split
 
 if TYPE_CHECKING:
     from ..report.picture import Picture
     from ..report.resume import Kept
-
-
-class Consumer(Protocol):
-    def add(self, finished: Finished) -> None: ...
-
-    def close(self) -> None: ...
 
 
 @dataclass
@@ -41,6 +36,8 @@ class Delivery:
     output: Path | None = None
     plot: Path | None = None
     summary: Path | None = None
+    show: tuple[str, ...] = ()
+    tables: Path | None = None
     trace: bool = False
     jobs: int = 1
     resume: bool = False
@@ -77,7 +74,9 @@ class _Session:
     def __init__(self, command: str, plan: Plan, delivery: Delivery) -> None:
         self.command, self.plan, self.delivery = command, plan, delivery
         self.is_study = command in ("sweep", "compare")
-        self.format = chosen_format(delivery.format, delivery.output)
+        self.format = output_format(delivery.format, delivery.output)
+        output_format(None, delivery.summary)
+        self.shown = [name for text in delivery.show for name in split(text, ",", "--show")]
         self.streams_to_file = self.format in ("jsonl", "csv") and not is_stdout(delivery.output)
         self.monitor = Monitor(plan, delivery.trace)
         self.picture: Picture | None = None
@@ -95,17 +94,24 @@ class _Session:
         plan, delivery = self.plan, self.delivery
         if delivery.resume and not self.streams_to_file:
             raise InputError("this needs an --output file in jsonl or csv", key="--resume")
-        check_targets(plan.sources, [delivery.output, delivery.plot, delivery.summary])
-        _check_input(plan)
+        targets = [delivery.output, delivery.plot, delivery.summary]
+        check_targets(plan.sources, targets)
+        check_input(plan, self.shown)
         if delivery.plot is not None:
             from ..report.picture import Picture
 
-            self.picture = Picture(self.command, plan, delivery.plot)
+            self.picture = Picture(self.command, plan, delivery.plot, self.shown)
+        if delivery.tables is not None:
+            from ..report.tidy import TidyWriter
+
+            self.in_order.append(TidyWriter(plan, delivery.tables, targets, self.monitor.say))
         self.pool = stack.enter_context(closing(self._new_pool()))
         stack.callback(self.monitor.hide)
         self._open_output(stack)
-        if self.is_study:
-            self._add_summaries()
+        if delivery.summary is not None:
+            from ..report.summary import SummaryWriter
+
+            self.in_order.append(SummaryWriter(self.command, plan, delivery.summary))
         if self.picture is not None:
             self.in_order.append(self.picture)
 
@@ -117,7 +123,8 @@ class _Session:
         return ClusterPool(self.delivery.scheduler, self.monitor.say)
 
     def _open_output(self, stack: ExitStack) -> None:
-        columns, output = None, self.delivery.output
+        columns: Sequence[str] | None = None
+        output = self.delivery.output
         if self.format == "csv":
             from ..report.flat import plan_columns
 
@@ -126,6 +133,7 @@ class _Session:
             from ..report.resume import Kept
 
             self.kept = Kept(output, self.plan, columns)
+            columns = self.kept.columns
         self.sink = sink = stack.enter_context(open_sink(output, append=self.delivery.resume))
         sink.before_write = self.monitor.hide if sink.stream.isatty() else None
         if columns and not (self.kept and self.kept.count):
@@ -138,27 +146,21 @@ class _Session:
             consumers = self.at_once if self.streams_to_file else self.in_order
             consumers.append(LineWriter(sink, columns))
 
-    def _add_table(self) -> None:
+    def _add_views(self) -> None:
         """Called while the first run works, which hides the time that importing rich takes."""
-        if self.format != "table":
+        # Where the records go to a file, a terminal still shows what a study found.
+        recaps = self.is_study and is_terminal() and not is_stdout(self.delivery.output)
+        if not (self.format == "table" or recaps or self.shown):
             return
-        from ..report.answer import AnswerView
-        from ..report.screen import Screen
-        from ..report.studies import CompareView, SweepView
+        from ..report.views import views
 
-        views: dict[str, Callable[..., Consumer]] = {"sweep": SweepView, "compare": CompareView}
-        view = views.get(self.command, AnswerView)
-        self.in_order.insert(0, view(self.plan, Screen(self.sink)))
-
-    def _add_summaries(self) -> None:
-        """The summary in a file if that was asked for; and on a terminal that shows no table."""
-        on_terminal = is_terminal() and not is_stdout(self.delivery.output)
-        if on_terminal or self.delivery.summary is not None:
-            from ..report.summary import SummaryWriter
-
-            terminal = Sink(sys.stderr) if on_terminal else None
-            writer = SummaryWriter(self.command, self.plan, self.delivery.summary, terminal)
-            self.in_order.append(writer)
+        if self.format == "table":
+            self.in_order[:0] = views(self.command, self.plan, self.sink, self.shown)
+        if recaps or self.format != "table":
+            aside = Sink(sys.stderr if recaps or is_stdout(self.delivery.output) else sys.stdout)
+            aside.before_write = self.monitor.hide
+            command = self.command if recaps else None
+            self.in_order += views(command, self.plan, aside, self.shown, recap=True)
 
     def run(self) -> bool:
         """Whether Ctrl-C ended the batch."""
@@ -172,7 +174,7 @@ class _Session:
         kept = self.kept or (lambda run: None)
         batch = Batch(self.plan, self.pool, kept, self._observer(), self.monitor.tick)
         with suppress(KeyboardInterrupt):  # A second Ctrl-C: report what there is.
-            batch.run(deliver, self._add_table)
+            batch.run(deliver, self._add_views)
         self.monitor.hide()
         ordered.close()
         for consumer in self.at_once + self.in_order:
@@ -209,25 +211,3 @@ class _Session:
 def _give(consumers: Iterable[Consumer], finished: Finished) -> None:
     for consumer in consumers:
         consumer.add(finished)
-
-
-def _check_input(plan: Plan) -> None:
-    """Check the settings; and a lone problem, whose faults are the whole command's."""
-    for settings in plan.variants:
-        try:
-            settings.validate()
-        except InputError:
-            raise
-        except Exception:  # A method that cannot be imported fails in each of its own records.
-            continue
-    if len(plan.sources) == 1:
-        try:
-            problem = load_once(plan.sources[0], plan.parameters(0))
-        except InputError:
-            if plan.combinations == 1:
-                raise
-            problem = load_once(plan.sources[0], plan.parameters(plan.combinations - 1))
-        problem.flattened(plan.variants[0].start, "--start", partial=True)
-        # With several parameter values, the bounds may differ from one run to the next.
-        for settings in plan.variants if plan.combinations == 1 else plan.variants[:1]:
-            held_values(problem, settings.fix, bounded=plan.combinations == 1)

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from ..errors import InputError
 from . import exits, options
+from .advice import output_format
 from .values import read_parameters
+
+if TYPE_CHECKING:
+    from ..files.sources import Source
 
 
 @click.command(
@@ -18,7 +23,7 @@ Examples:
   bilevel show model.toml
   bilevel show model.toml --param n=1000 --format json
   bilevel show models/
-  bilevel show Mirrlees1999 --source > mine.toml
+  bilevel show Mirrlees1999 --source
 """
 )
 @options.problems
@@ -42,7 +47,7 @@ def show(
     from ..report.description import describe, show_descriptions
     from ..report.records import write_rows
     from ..report.screen import Screen
-    from ..report.sink import check_targets, chosen_format, open_sink
+    from ..report.sink import check_targets, open_sink
 
     sources, parameters, descriptions = find_sources(problems), read_parameters(param), []
     check_targets(sources, [output])
@@ -57,8 +62,20 @@ def show(
         with open_sink(output) as sink:
             if as_written:
                 sink.write(decode(sources[0].content or b"", sources[0].file))
-            elif (format := chosen_format(format, output)) == "table":
+                _note_tables(sources[0])
+            elif (format := output_format(format, output)) == "table":
                 show_descriptions(Screen(sink), descriptions, one=len(sources) == 1)
             else:
                 write_rows(sink, format, descriptions, one=len(sources) == 1)
     sys.exit(exits.SOLVED if len(descriptions) == len(sources) else exits.BAD_INPUT)
+
+
+def _note_tables(source: Source) -> None:
+    from ..files.sources import bundled
+
+    if source.data and Path(source.file) in bundled().values():
+        click.echo(
+            f"Note: this model reads {', '.join(source.data)}. To copy it with its tables, run: "
+            f"bilevel init mine.toml --from {source.stem}",
+            err=True,
+        )

@@ -33,6 +33,7 @@ Examples:
 @options.tuning
 @options.limits
 @options.output
+@options.values
 @options.plot
 @options.batch
 def solve(

@@ -10,6 +10,7 @@ import click
 from ..errors import InputError
 from ..methods.registry import find_method
 from . import options
+from .advice import note_ranges
 from .values import MAX_RANGE, read_held_axes, read_parameter_axes, read_penalties
 
 PENALTY_METHOD = "semismooth-newton"
@@ -55,6 +56,7 @@ Examples:
 @options.tuning
 @options.limits
 @options.output
+@options.values
 @options.summary
 @options.plot
 @options.batch
@@ -79,6 +81,8 @@ def sweep(
     from .running import Delivery, read_settings, run_and_report
 
     axes, held, penalties = read_parameter_axes(param), read_held_axes(fix), read_penalties(penalty)
+    for key, texts in (("--param", param), ("--fix", fix), ("--penalty", penalty)):
+        note_ranges(key, texts)
     is_bare = not (penalties or starts or held) and all(len(each) == 1 for each in axes.values())
     method = method or (PENALTY_METHOD if penalties or is_bare else "auto")
     if is_bare and find_method(method).penalties:

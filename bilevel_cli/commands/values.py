@@ -119,24 +119,26 @@ def read_parameters(texts: Iterable[str]) -> dict[str, Any]:
     return parameters
 
 
+def range_items(item: str, key: str) -> list[str]:
+    """first:last:count written out."""
+    if len(parts := split(item, ":", key)) != 3:
+        raise InputError(f"write the range '{item}' as first:last:count", key=key)
+    first, last, count = (number(part, key) for part in parts)
+    if not count.is_integer() or not 1 <= count <= MAX_RANGE:
+        cause = "a range is first:last:count, with no step: its count is a whole number from 1 to"
+        raise InputError(f"{cause} {MAX_RANGE:,}, not {parts[2]}", key=key)
+    # In decimal arithmetic 0:1:11 gives 0.3, as it would be typed.
+    low, span = Decimal(repr(first)), Decimal(repr(last)) - Decimal(repr(first))
+    return [str(low + span * step / max(int(count) - 1, 1)) for step in range(int(count))]
+
+
 def _spread(text: str, key: str) -> list[str]:
-    """The items of a list, with each first:last:count written out."""
-    items = []
-    for item in split(text, ",", key):
-        parts = split(item, ":", key)
-        if len(parts) == 1:
-            items.append(item)
-            continue
-        if len(parts) != 3:
-            raise InputError(f"write the range '{item}' as first:last:count", key=key)
-        first, last, count = (number(part, key) for part in parts)
-        if not count.is_integer() or not 1 <= count <= MAX_RANGE:
-            cause = f"the count in first:last:count is a whole number from 1 to {MAX_RANGE:,}"
-            raise InputError(f"{cause}, not {parts[2]}", key=key)
-        # In decimal arithmetic 0:1:11 gives 0.3, as it would be typed.
-        low, span = Decimal(repr(first)), Decimal(repr(last)) - Decimal(repr(first))
-        items += [str(low + span * step / max(int(count) - 1, 1)) for step in range(int(count))]
-    return items
+    """The items of a list, with each range written out."""
+    return [
+        each
+        for item in split(text, ",", key)
+        for each in (range_items(item, key) if len(split(item, ":", key)) > 1 else [item])
+    ]
 
 
 def read_parameter_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -190,4 +192,20 @@ def given_point(
         return source, source.load(parameters), point or None, None
     record = saved_record(result, source.name, parameters)
     problem = source.load((record.get("parameters") or {}) | parameters)
-    return source, problem, record["point"] | point, record
+    return source, problem, _by_label(record, problem) | point, record
+
+
+def _by_label(record: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """A record's point. Where a table has been sorted since, its values follow their labels."""
+    from ..model.labels import entries
+
+    point, axes = dict(record["point"]), record.get("axes")
+    for variable in problem.variables:
+        saved = axes.get(variable.name) if isinstance(axes, dict) else None
+        if saved and variable.layout and saved != variable.layout.axes:
+            try:
+                point |= dict(entries(variable.name, point.pop(variable.name, []), saved))
+            except (TypeError, ValueError):
+                cause = f"the values of '{variable.name}' do not fit its axes"
+                raise InputError(cause, key="--result") from None
+    return point

@@ -24,6 +24,7 @@ Examples:
 @options.param
 @options.limits
 @options.output
+@options.values
 @options.plot
 def verify(
     problem: str, at: tuple[str, ...], result: str | None, param: tuple[str, ...], **given: Any

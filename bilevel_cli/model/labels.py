@@ -85,6 +85,11 @@ class Layout:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.labels))
 
+    @property
+    def axes(self) -> list[list[Label]]:
+        """The labels as a record has them."""
+        return list(map(list, self.labels))
+
     def key(self, index: int) -> tuple[Label, ...]:
         return tuple(axis[at] for axis, at in zip(self.labels, self.cells[index], strict=True))
 

@@ -29,10 +29,11 @@ def read_point(
     if not hasattr(point, "items"):
         raise InputError("give the values by name, as in {'price': 6}")
     by_name = {unicodedata.normalize("NFKC", each.name): each for each in variables}
+    by_name |= {each.name: each for each in variables}
     keyed: dict[Variable, list[tuple[str | None, Any]]] = {}
     for key, value in point.items():
-        name, inside = split_key(unicodedata.normalize("NFC", str(key)))
-        if (variable := by_name.get(unicodedata.normalize("NFKC", name))) is None:
+        name, inside = (key, None) if key in by_name else split_key(str(key))
+        if (variable := by_name.get(name, by_name.get(unicodedata.normalize("NFKC", name)))) is None:
             raise InputError(f"there is no variable '{name}'{suggestion(name, by_name)}")
         keyed.setdefault(variable, []).append((inside, value))
     given = {variable: _elements(variable, parts, partial) for variable, parts in keyed.items()}
@@ -45,6 +46,8 @@ def read_point(
 
 
 def _elements(variable: Variable, parts: list[tuple[str | None, Any]], partial: bool) -> Array:
+    if variable.size == len(parts) == 1 and parts[0][0] is None and isinstance(parts[0][1], float):
+        return _finite(variable.name, np.array([parts[0][1]]))  # An MPS file has many of these.
     name, layout = variable.name, variable.layout or Layout.numbered(variable.size)
     values = np.full(variable.size, math.nan)
     fills = partial or len(parts) > 1 or variable.layout is not None

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..errors import InputError
 from ..follower.check import check_point
 from ..follower.verdict import Check
 from ..methods.newton.systems import COPY
 from ..model.graph import Array
+from ..model.labels import Label
 from ..model.problem import Point, Problem
 from ..numerics.clock import Clock
 from .condition import Condition, Undecided
@@ -47,10 +49,12 @@ class Assessment:
     multipliers: dict[str, Array] = field(default_factory=dict)
     active: list[Active] = field(default_factory=list)
     conditions: dict[str, Condition] = field(default_factory=dict)
+    axes: dict[str, list[list[Label]]] = field(default_factory=dict)
 
 
 def assess(problem: Problem, x: Array, y: Array, inquiry: Inquiry | None = None) -> Assessment:
     """Check the point, find its multipliers, and test every condition."""
+    require_plain(problem)
     inquiry = inquiry or Inquiry()
     clock, context, obstacle = Clock(inquiry.time_limit), None, ""
     with np.errstate(all="ignore"):
@@ -64,6 +68,7 @@ def assess(problem: Problem, x: Array, y: Array, inquiry: Inquiry | None = None)
     notes = [obstacle] if context is None else context.notes
     message = " ".join([_feasibility(check), *notes])
     result = Assessment(problem.name, message, problem.named(x, y), check.passed, check)
+    result.axes = {each.name: each.layout.axes for each in problem.variables if each.layout}
     result.penalty, result.smoothing = inquiry.penalty, inquiry.smoothing
     if context is not None:
         result.penalty, result.least_penalty = context.penalty, context.least_penalty
@@ -71,6 +76,18 @@ def assess(problem: Problem, x: Array, y: Array, inquiry: Inquiry | None = None)
         result.multipliers, result.active = _multipliers(context), list(_active(context))
     result.conditions = _explained(problem, found, result.root)
     return result
+
+
+def require_plain(problem: Problem) -> None:
+    """The papers' conditions are about one optimistic follower, or a sum of independent ones."""
+    for refused, reason in (
+        (problem.coupled, "its followers depend on each other, so they are not one problem"),
+        (problem.duals, "its leader reads the follower's duals"),
+        (problem.pessimistic, "its ties are pessimistic"),
+    ):
+        if refused:
+            cause = f"the papers' conditions do not cover this model: {reason}"
+            raise InputError(f"{cause}. `bilevel verify` checks a point of it", problem.file)
 
 
 def without_point(problem: Problem, reason: str) -> Assessment:

@@ -1,20 +1,18 @@
-"""Panels of histories, sweeps and profiles. Each function draws on the axes that it is given."""
+"""Panels of histories and profiles. Each function draws on the axes that it is given."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..methods.base import Iteration
+from ..errors import shortened
+from ..methods.base import OPTIMALITY_GAP, Iteration
 from ..model.graph import Array
-from ..runs.measures import SOLVED_ERROR, Column, minimised
-from ..runs.plan import Plan, Run
-from ..runs.result import Result
+from ..runs.measures import SOLVED_ERROR, Column
 from . import words
-from .studies import run_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,18 +20,20 @@ if TYPE_CHECKING:
 Histories = Mapping[str, Sequence[Iteration]]
 # Residuals, gaps and errors below these are drawn at them.
 RESIDUAL_FLOOR, GAP_FLOOR, ERROR_FLOOR = 1e-16, 1e-12, 1e-6
+# A level line is drawn with this share of its height above and below.
+LEVEL_REACH = 0.1
 LEGEND_ENTRIES = 12
 LABEL_LENGTH = 60
 _DASHES = ("-", "--", "-.", ":")
 
 
-def label(text: str) -> str:
+def label(text: str, length: int = LABEL_LENGTH) -> str:
     """Users' text, short. A legend would leave out a label that begins with an underscore."""
-    text = words.plain(text)[:LABEL_LENGTH]
+    text = shortened(words.plain(text), length)
     return f" {text}" if text.startswith("_") else text
 
 
-def _array(values: Iterable[float | None]) -> Array:
+def finite(values: Iterable[float | None]) -> Array:
     array = np.array(list(values), dtype=float)
     return np.where(np.abs(array) < 1e200, array, np.nan)
 
@@ -51,115 +51,46 @@ def log_scale(axes: Axes, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _finish(axes: Axes, title: str, x: str, y: str) -> None:
+def calm(axes: Axes, least: float = 0.0) -> None:
+    """Draw values that differ only by rounding as level: by a share of `least` + their size."""
+    low, high = axes.dataLim.intervaly
+    size = max(abs(low), abs(high))
+    if low <= high and high - low <= OPTIMALITY_GAP * (least + size):
+        reach = LEVEL_REACH * (size if size > OPTIMALITY_GAP * least else 1.0)
+        axes.set_ylim(low - reach, high + reach)
+
+
+def finish(axes: Axes, title: str, x: str, y: str) -> None:
     axes.set(title=title, xlabel=x, ylabel=y)
     if 1 < len(axes.get_legend_handles_labels()[0]) <= LEGEND_ENTRIES:
         axes.legend()
-    if not axes.lines:
+    if not axes.has_data():
         axes.text(0.5, 0.5, "nothing to draw", ha="center", transform=axes.transAxes)
 
 
 def _draw_histories(axes: Axes, histories: Histories, field: str, **style: Any) -> None:
     for position, (name, history) in enumerate(histories.items()):
-        values = _array(getattr(each, field) for each in history)
+        values = finite(getattr(each, field) for each in history)
         if field == "residual":
             values = np.maximum(values, RESIDUAL_FLOOR)
         if len(steps := np.flatnonzero(np.isfinite(values))):
             text = label(f"{name}: bound" if field == "bound" else name)
             marker = "." if len(steps) <= 60 else ""
             axes.plot(steps, values[steps], marker=marker, c=f"C{position}", label=text, **style)
-    axes.locator_params(axis="x", integer=True)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
 def draw_residuals(axes: Axes, histories: Histories) -> None:
     _draw_histories(axes, histories, "residual")
     log_scale(axes, "y")
-    _finish(axes, "Convergence", "iteration", "residual")
+    finish(axes, "Convergence", "iteration", "residual")
 
 
 def draw_objectives(axes: Axes, histories: Histories) -> None:
     _draw_histories(axes, histories, "upper_objective")
     _draw_histories(axes, histories, "bound", linestyle="--")
-    _finish(axes, "The leader's objective", "iteration", "F")
-
-
-class Sample(NamedTuple):
-    """One run of a sweep: its place along the axis, and the line that it belongs to."""
-
-    place: float | str
-    line: str
-    objective: float | None
-    gap: float | None
-    checked: bool
-    merit: float
-
-
-def sweep_axis(plan: Plan) -> str:
-    """What runs along a sweep's picture: the last parameter, or the penalty, or the start."""
-    return plan.swept[-1] if plan.swept else next(iter(run_keys(plan, plan.run(0))))
-
-
-def sample(plan: Plan, run: Run, result: Result) -> Sample:
-    keys, axis = run_keys(plan, run), sweep_axis(plan)
-    text = keys.pop(axis)
-    place = run.penalty if len(plan.variants) > 1 else run.start
-    if plan.swept:
-        place = result.parameters.get(axis, run.parameters[axis])
-    return Sample(
-        place if isinstance(place, int | float) else text,
-        words.assignments(keys),
-        result.upper_objective,
-        result.check.follower_gap,
-        result.solved,
-        minimised(result),
-    )
-
-
-def _draw_samples(axes: Axes, samples: Sequence[Sample], values: Array, axis: str) -> Array:
-    """Lines with filled marks where the check passed, and crosses elsewhere; the places."""
-    names = list(dict.fromkeys(each.place for each in samples))
-    numeric = not any(isinstance(each, str) for each in names)
-    order = {name: position for position, name in enumerate(names)}
-    places = _array(each.place if numeric else order[each.place] for each in samples)  # type: ignore[misc]
-    checked = np.array([each.checked for each in samples])
-    lines: dict[str, list[int]] = {}
-    for index in np.argsort(places, kind="stable"):
-        lines.setdefault(samples[index].line, []).append(index)
-    size = 5 if len(samples) <= 200 else 2
-    for position, (name, members) in enumerate(lines.items()):
-        on, colour = np.array(members), f"C{position % 10}"
-        if axis != "start":
-            axes.plot(places[on], values[on], c=colour, lw=1, label=label(name))
-        for kept, marker in ((on[checked[on]], "o"), (on[~checked[on]], "x")):
-            axes.plot(places[kept], values[kept], marker, c=colour, ms=size)
-    for present, marker, text in ((checked, "o", "passed the check"), (~checked, "x", "did not")):
-        if present.any():
-            axes.plot([], [], marker, c="0.3", label=text if checked.any() else "failed the check")
-    if not numeric:
-        axes.set_xticks(range(len(names)), [label(words.value(each)) for each in names])
-    elif axis == "start":
-        axes.locator_params(axis="x", integer=True)
-    elif (
-        min(places) > 0 and max(places) >= 50 * min(places) and np.median(places) < max(places) / 4
-    ):
-        log_scale(axes, "x")
-    return places
-
-
-def draw_sweep_objective(axes: Axes, samples: Sequence[Sample], axis: str) -> None:
-    values = _array(each.objective for each in samples)
-    places = _draw_samples(axes, samples, values, axis)
-    if checked := [index for index, each in enumerate(samples) if each.checked]:
-        best = min(checked, key=lambda index: samples[index].merit)
-        axes.plot(places[best], values[best], "*", ms=15, c="gold", mec="k", label="best checked")
-    _finish(axes, "The leader's objective", label(axis), "F")
-
-
-def draw_sweep_gap(axes: Axes, samples: Sequence[Sample], axis: str) -> None:
-    _draw_samples(axes, samples, np.maximum(_array(each.gap for each in samples), GAP_FLOOR), axis)
-    axes.set_ylim(GAP_FLOOR / 5, max(axes.get_ylim()[1] * 5, 1e-3))
-    log_scale(axes, "y")
-    _finish(axes, "The follower's gap", label(axis), f"gap (drawn at {GAP_FLOOR:g} if smaller)")
+    calm(axes, least=1.0)
+    finish(axes, "The leader's objective", "iteration", "F")
 
 
 def _draw_share(axes: Axes, values: Iterable[float], low: float, high: float, **style: Any) -> None:
@@ -179,7 +110,7 @@ def draw_performance(axes: Axes, columns: Mapping[str, Column]) -> None:
         dashes = _DASHES[position % len(_DASHES)]
         _draw_share(axes, column.ratios, 1.0, high, label=label(name), linestyle=dashes)
     log_scale(axes, "x")
-    _finish(axes, "Performance profile", "time / the fastest time", "share solved and checked")
+    finish(axes, "Performance profile", "time / the fastest time", "share solved and checked")
 
 
 def draw_accuracy(axes: Axes, columns: Mapping[str, Column]) -> None:
@@ -190,4 +121,4 @@ def draw_accuracy(axes: Axes, columns: Mapping[str, Column]) -> None:
     axes.axvline(SOLVED_ERROR, c="0.6", lw=0.8)
     log_scale(axes, "x")
     title = "Accuracy profile: checked points (dotted: any point)"
-    _finish(axes, title, "signed error (F - F*) / (1 + |F*|)", "share within this error")
+    finish(axes, title, "signed error (F - F*) / (1 + |F*|)", "share within this error")

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model.graph import Array, Node
-from ..model.problem import Level, Problem
+from ..model.graph import Array
+from ..model.labels import Layout, entry
+from ..model.problem import Block, Level, Problem, Variable
 from ..model.structure import structure
+from ..model.unused import unused_note
 from ..runs.result import strict
 from . import words
 from .screen import Cell, Screen
@@ -28,7 +30,7 @@ def describe(problem: Problem) -> Description:
         "description": problem.description,
         "source": problem.source,
         "file": problem.file,
-        "parameters": {name: _parameter(node) for name, node in problem.parameters.items()},
+        "parameters": {name: _parameter(problem, name) for name in problem.parameters},
         "upper": _level(problem.upper),
         "lower": _level(problem.lower),
         "follower_linear": linear,
@@ -36,27 +38,53 @@ def describe(problem: Problem) -> Description:
         "follower_smooth": not (facts.follower_kinks or facts.follower_jumps),
         "integers": problem.has_integers,
         "known": problem.known,
+        "sets": {name: list(labels) for name, labels in problem.sets.items()},
+        "indices": {name: _indices(each) for name, each in problem.layouts.items()},
+        "definitions": {
+            name: {"size": each.node.size, "indices": _indices(each.layout), "text": each.text}
+            for name, each in problem.definitions.items()
+        },
+        "followers": list(problem.followers.names) if problem.followers else None,
+        "coupled": problem.coupled,
+        "ties": "pessimistic" if problem.pessimistic else "optimistic",
+        "duals": [each.dual_of.name for each in problem.duals if each.dual_of],
+        "note": unused_note(problem),
     }
     return dict(strict(description))
 
 
-def _parameter(node: Node) -> Any:
+def _indices(layout: Layout | None) -> list[str]:
+    """Each axis's set; or its length, in a plain matrix."""
+    axes = zip(layout.sets, layout.shape, strict=True) if layout else ()
+    return [name or str(length) for name, length in axes]
+
+
+def _parameter(problem: Problem, name: str) -> Any:
+    node = problem.parameters[name]
+    if (layout := problem.layouts.get(name)) and layout.cells.shape[0] == node.size:
+        return layout.nested(node.values)
     if node.shape[1] > 1:
         return f"{node.shape[0]} x {node.shape[1]} matrix"
     return float(node.values[0]) if node.size == 1 else node.values
 
 
 def _level(level: Level) -> dict[str, Any]:
-    def shared(values: Array) -> Any:
-        return values[0] if (values == values[0]).all() else values
+    def shared(variable: Variable, values: Array) -> Any:
+        return values[0] if len(values) and (values == values[0]).all() else variable.plain(values)
 
     variables = {
-        each.name: {"size": each.size, "integer": each.integer}
-        | {part: shared(getattr(each, part)) for part in ("min", "max", "start")}
+        each.name: {"size": each.size, "integer": each.integer, "indices": _indices(each.layout)}
+        | {part: shared(each, getattr(each, part)) for part in ("min", "max", "start")}
         for each in level.variables
+        if not each.dual_of
     }
+    blocks: dict[object, dict[str, Any]] = {}
+    for each in level.constraints:
+        block = each.block or Block(each.name, each.name, each.expression.size)
+        blocks[block] = {"name": block.name if block.named else None, "text": block.text}
+        blocks[block] |= {"indices": _indices(block.layout), "size": block.size}
     return {
-        "size": level.size,
+        "size": sum(each["size"] for each in variables.values()),
         "inequalities": level.inequalities.size,
         "equalities": level.equalities.size,
         "variables": variables,
@@ -66,20 +94,24 @@ def _level(level: Level) -> dict[str, Any]:
             {"name": each.name, "rows": each.expression.size, "equality": each.equality}
             for each in level.constraints
         ],
+        "written": list(blocks.values()),
     }
 
 
 def show_descriptions(screen: Screen, descriptions: Sequence[Description], one: bool) -> None:
     if one:
         screen.heading(descriptions[0]["problem"])
-        screen.pairs(_rows(descriptions[0]))
+        rows = list(_rows(descriptions[0]))
+        screen.pairs(rows)
+        if any("..." in str(text) for _, text in rows):
+            screen.line("\n--format json has the lists and texts whole.", "dim")
         return
-    rows = [
+    lines = [
         [each["problem"], *_sizes(each["upper"]), *_sizes(each["lower"]), _follower(each)]
         for each in descriptions
     ]
     headers = ["Problem", "Upper vars", "rows", "Lower vars", "rows", "Follower"]
-    screen.grid(headers, rows, left=(0, 5))
+    screen.grid(headers, lines, left=(0, 5))
 
 
 def _sizes(level: Description) -> tuple[str, str]:
@@ -87,6 +119,8 @@ def _sizes(level: Description) -> tuple[str, str]:
 
 
 def _follower(description: Description) -> str:
+    if description["coupled"]:
+        return "a game"
     if any(each["integer"] for each in description["lower"]["variables"].values()):
         return "integer"
     if description["follower_linear"]:
@@ -99,16 +133,35 @@ def _rows(description: Description) -> Iterator[tuple[Cell, Cell]]:
     for key in ("description", "source", "file"):
         if description[key]:
             yield key.capitalize(), " ".join(description[key].split())
+    sets = [f"{name} = {words.value(each)}" for name, each in description["sets"].items()]
+    yield from _listed("Sets", sets)
     parameters = [
-        words.assignments({name: each}) for name, each in description["parameters"].items()
+        f"{_header(name, description['indices'].get(name, ()))} = {_values(each)}"
+        for name, each in description["parameters"].items()
     ]
     yield from _listed("Parameters", parameters)
-    for key, title in (("upper", "Upper (leader)"), ("lower", "Lower (follower)")):
+    definitions = [
+        f"{_header(name, each['indices'])} = {_shortened(each['text'])}"
+        for name, each in description["definitions"].items()
+    ]
+    yield from _listed("Definitions", definitions)
+    followers = description["followers"]
+    for key, title in (("upper", "Upper (leader)"), ("lower", f"Lower (follower{'s' * bool(followers)})")):
         yield "", ""
         yield from _level_rows(title, description[key])
     yield "", ""
     kinks = "" if description["follower_smooth"] else ", with kinks or jumps"
-    yield "Follower", _follower(description) + kinks
+    if followers:
+        how = "who take each other's choices as given" if description["coupled"] else "independent"
+        yield "Followers", f"{len(followers):,}, {how}: {words.value(followers)}"
+    if not description["coupled"]:
+        yield "Each is" if followers else "Follower", _follower(description) + kinks
+    if description["duals"]:
+        yield "Duals read", ", ".join(description["duals"])
+    if description["ties"] == "pessimistic":
+        yield "Ties", "pessimistic: the leader's worst tied reply counts"
+    if description["note"]:
+        yield "Note", description["note"]
     if known := description["known"]:
         stated = {"F": known["upper_objective"], "f": known["lower_objective"]}
         stated = {name: each for name, each in stated.items() if each is not None}
@@ -129,19 +182,37 @@ def _level_rows(title: str, level: Description) -> Iterator[tuple[Cell, Cell]]:
     yield title, ", ".join(counts)
     yield from _listed("  variables", [_variable(*each) for each in level["variables"].items()])
     yield f"  {level['sense']}", _shortened(level["objective"])
-    constraints = [
-        _shortened(each["name"]) + ("" if each["rows"] == 1 else f"  ({each['rows']:,} rows)")
-        for each in level["constraints"]
-    ]
-    yield from _listed("  subject to", constraints)
+    yield from _listed("  subject to", list(map(_constraint, level["written"])))
+
+
+def _header(name: str, indices: Sequence[str]) -> str:
+    return entry(name, indices) if indices else name
+
+
+def _values(item: Any) -> str:
+    """A number or a vector; or the range of a table."""
+    if not (isinstance(item, list) and item and isinstance(item[0], list)):
+        return words.value(item)
+    grid = np.array(item, dtype=float)
+    known = grid[np.isfinite(grid)]
+    if not known.size:
+        return words.count(grid.size, "value")
+    low, high = words.number(known.min()), words.number(known.max())
+    return f"{words.count(known.size, 'value')} from {low} to {high}"
+
+
+def _constraint(block: Description) -> str:
+    name = f"{_header(block['name'], block['indices'])}: " if block["name"] else ""
+    rows = f"  ({block['size']:,} rows)" * (block["size"] != 1)
+    return f"{name}{_shortened(block['text'])}{rows}"
 
 
 def _variable(name: str, variable: Description) -> str:
-    parts = [f"size {variable['size']}"] * (variable["size"] > 1) + ["integer"] * variable[
-        "integer"
-    ]
+    parts = [f"size {variable['size']}"] * (variable["size"] > 1)
+    parts += ["integer"] * variable["integer"]
     given = (key for key in ("min", "max", "start") if variable[key] is not None)
-    return f"{name}: " + ", ".join(parts + [f"{key} {words.value(variable[key])}" for key in given])
+    parts += [f"{key} {_values(variable[key])}" for key in given]
+    return f"{_header(name, variable['indices'])}: {', '.join(parts)}"
 
 
 def _listed(label: str, items: Sequence[str]) -> Iterator[tuple[Cell, Cell]]:
@@ -151,4 +222,5 @@ def _listed(label: str, items: Sequence[str]) -> Iterator[tuple[Cell, Cell]]:
 
 
 def _shortened(text: str) -> str:
+    text = " ".join(text.split())
     return text if len(text) <= TEXT_LENGTH else f"{text[:TEXT_LENGTH]} ..."

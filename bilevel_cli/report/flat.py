@@ -33,8 +33,12 @@ OVERFLOW = "other_point"
 
 
 def csv_line(values: Iterable[Any]) -> str:
+    return csv_lines([values])
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerow(map(_cell, values))
+    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, values) for values in rows)
     return buffer.getvalue()
 
 

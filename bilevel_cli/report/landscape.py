@@ -13,6 +13,7 @@ from ..model.structure import structure
 from ..numerics.clock import Clock
 from ..runs.result import Result
 from .charts import label
+from .entries import variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,9 +33,9 @@ _MARKERS = "osD^v<>Pph"
 
 def draw_landscape(axes: Axes, problem: Problem, results: Sequence[Result]) -> None:
     points = {
-        position: np.concatenate(problem.flattened(each.point))
+        position: point
         for position, each in enumerate(results)
-        if each.point and (np.abs(np.array(list(each.point.values()), float)) < DIVERGED).all()
+        if each.tables and (np.abs(point := _place(each)) < DIVERGED).all()
     }
     checked = [point for position, point in points.items() if results[position].solved]
     start = np.r_[problem.upper.start, problem.lower.start]
@@ -51,11 +52,15 @@ def draw_landscape(axes: Axes, problem: Problem, results: Sequence[Result]) -> N
     _draw_reply(axes, xs, replies, y_range[1] - y_range[0], joined=not problem.upper.integer[0])
     for position, point in points.items():
         _draw_point(axes, point, results[position], position, len(results))
-    names = [label(level.variables[0].name) for level in (problem.upper, problem.lower)]
+    names = [label(level.variable_label(0)) for level in (problem.upper, problem.lower)]
     axes.set(xlim=_padded(x_range), ylim=_padded(y_range), title="The follower's reply")
     axes.set(xlabel=f"{names[0]} (leader)", ylabel=f"{names[1]} (follower)")
     axes.grid(False)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
+
+
+def _place(result: Result) -> Array:
+    return np.concatenate([each.columns["value"] for each in variables(result)])
 
 
 def _window(values: Array, low: float, high: float, reach: bool = True) -> tuple[float, float]:

@@ -5,12 +5,20 @@ from __future__ import annotations
 import json
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from .sink import Sink
 
 if TYPE_CHECKING:
     from ..runs.execute import Finished
+
+
+class Consumer(Protocol):
+    """Whatever takes a batch's runs: a writer, a table or a picture."""
+
+    def add(self, finished: Finished) -> None: ...
+
+    def close(self) -> None: ...
 
 
 def json_text(value: Any) -> str:

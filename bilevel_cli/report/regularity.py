@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from rich.text import Text
 
 from ..regularity.assessment import Assessment
 from ..regularity.condition import Condition
 from ..runs.result import SCHEMA, strict
-from . import words
+from ..runs.table import Table
+from ..runs.tabulate import NOISE
+from . import labelled, words
 from .records import write_rows
 from .screen import Cell, Screen
 from .sink import Sink
 
 # The table lists this many active constraints; json has them all.
 ACTIVE_SHOWN = 20
+_WHOLE = "--format json has them all"
 _VERDICTS = {True: ("holds", "green"), False: ("fails", "red"), None: ("undecided", "yellow")}
 
 
@@ -37,8 +41,7 @@ def _show(screen: Screen, assessment: Assessment) -> None:
     screen.line(assessment.message)
     if assessment.point is None:
         return
-    screen.line()
-    screen.pairs((name, words.value(value, 8)) for name, value in assessment.point.items())
+    _show_point(screen, assessment)
     if assessment.active:
         screen.line()
         _show_active(screen, assessment)
@@ -49,6 +52,20 @@ def _show(screen: Screen, assessment: Assessment) -> None:
             *(row for name, each in assessment.conditions.items() for row in _rows(name, each)),
         ]
     )
+
+
+def _show_point(screen: Screen, assessment: Assessment) -> None:
+    values = (assessment.point or {}).items()
+    tables = [Table.of(name, each, assessment.axes.get(name, ())) for name, each in values]
+    if lines := list(filter(labelled.is_inline, tables)):
+        screen.line()
+        screen.pairs(
+            (each.name, labelled.inline(each, digits=8) + f"; {_WHOLE}" * labelled.is_cut(each))
+            for each in lines
+        )
+    for table in tables:
+        if not labelled.is_inline(table):
+            labelled.show_short(screen, replace(table, noise=NOISE), "value", _WHOLE)
 
 
 def _show_active(screen: Screen, assessment: Assessment) -> None:

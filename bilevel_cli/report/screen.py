@@ -6,6 +6,7 @@ import io
 import os
 import shutil
 from collections.abc import Collection, Iterable, Sequence
+from itertools import accumulate
 
 from rich.cells import cell_len
 from rich.console import Console, RenderableType
@@ -16,9 +17,12 @@ from .sink import Sink
 from .words import plain
 
 Cell = str | Text
+# The spaces between columns, where there is room.
+GAP = 2
 _STYLES = dict.fromkeys(("optimal", "proved"), "green")
 _STYLES |= dict.fromkeys(("feasible", "searched"), "cyan")
 _STYLES |= dict.fromkeys(("unsolved", "unknown", "infeasible"), "yellow")
+_STYLES |= dict.fromkeys(("unbounded", "pole", "tolerance"), "yellow")
 _STYLES |= dict.fromkeys(("refuted", "error"), "red")
 
 
@@ -59,10 +63,10 @@ class Screen:
     def heading(self, text: Cell) -> None:
         self.line(text, "bold")
 
-    def pairs(self, rows: Iterable[Sequence[Cell]]) -> None:
-        """Labels, each with text that wraps beside it."""
+    def pairs(self, rows: Iterable[Sequence[Cell]], least: int | None = None) -> None:
+        """Labels, at `least` this wide, each with text that wraps beside it."""
         table = Table(box=None, show_header=False, pad_edge=False)
-        table.add_column(style="bold", overflow="fold", max_width=self.width // 2)
+        table.add_column(style="bold", overflow="fold", min_width=least, max_width=self.width // 2)
         table.add_column(overflow="fold")
         for row in rows:
             table.add_row(*map(_text, row))
@@ -80,15 +84,23 @@ class Screen:
         Columns that do not fit follow in another block, which repeats the first `keys` columns.
         Those in `left` are aligned left.
         """
-        table = [headers, *rows]
-        widths = [max(_width(row[column]) for row in table) for column in range(len(headers))]
-        gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= self.width else 1
+        widths = _widths([headers, *rows])
+        gap = GAP if sum(widths) + GAP * (len(widths) - 1) <= self.width else 1
+        is_plain = all(isinstance(cell, str) for row in rows for cell in row)
         for position, block in enumerate(self._blocks(widths, keys, gap)):
-            lines = [_row(row, block, widths, left, gap) for row in table]
-            lines[0].stylize("bold")
+            top, *body = (_row(row, block, widths, left, gap) for row in [headers, *rows])
             length = sum(widths[column] + gap for column in block) - gap
-            lines.insert(1, Text(self._rule * min(length, self.width), style="dim"))
-            self.show(Text("\n").join([Text()] * bool(position) + lines), wrap=False)
+            rule = Text(self._rule * min(length, self.width), style="dim")
+            lines = [*[Text()] * bool(position), Text.assemble(*top, style="bold"), rule]
+            lines += [] if is_plain else [Text.assemble(*row) for row in body]
+            self.show(Text("\n").join(lines), wrap=False)
+            if is_plain:  # Far quicker than rich, for a variable that is printed whole.
+                self.sink.write("".join("".join(map(str, row)).rstrip() + "\n" for row in body))
+
+    def fitting(self, headers: Sequence[str], rows: Sequence[Sequence[Cell]]) -> int:
+        """How many of a table's columns the screen holds side by side."""
+        ends = accumulate(width + GAP for width in _widths([headers, *rows]))
+        return sum(end - GAP <= self.width for end in ends)
 
     def _blocks(self, widths: Sequence[int], keys: int, gap: int) -> list[list[int]]:
         blocks = [list(range(keys))]
@@ -100,13 +112,17 @@ class Screen:
         return blocks
 
 
+def _widths(table: Sequence[Sequence[Cell]]) -> list[int]:
+    return [max(map(_width, column)) for column in zip(*table, strict=True)]
+
+
 def _row(
     row: Sequence[Cell], block: list[int], widths: Sequence[int], left: Collection[int], gap: int
-) -> Text:
-    line = Text()
+) -> list[Cell]:
+    parts: list[Cell] = []
     for column in block:
         cell, padding = row[column], " " * (widths[column] - _width(row[column]))
-        line.append(" " * gap * (column != block[0]) + padding * (column not in left))
-        line.append(cell if isinstance(cell, Text) else plain(cell).replace("\n", " "))
-        line.append(padding * (column in left))
-    return line
+        parts.append(" " * gap * (column != block[0]) + padding * (column not in left))
+        parts.append(cell if isinstance(cell, Text) else plain(cell).replace("\n", " "))
+        parts.append(padding * (column in left))
+    return parts

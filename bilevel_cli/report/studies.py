@@ -2,67 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Collection, Iterable, Sequence
 
 from ..methods.registry import GROWING
 from ..runs.execute import Finished
-from ..runs.measures import Tally, best_of, known_error, rank
-from ..runs.plan import Plan, Run
+from ..runs.measures import Tally, best_of, is_better
+from ..runs.plan import Plan
 from ..runs.result import Result
-from . import words
+from . import columns, labelled, words
+from .columns import Columns
+from .entries import Entries, named_tables, variables
 from .screen import Cell, Screen, marked
-from .summary import show_summary
+from .summary import is_papers_study, show_summary
 
 # A long sweep is printed this many rows at a time, so that it need not be held in memory.
 PAGE_ROWS = 200
+# A sweep's rows have this many of the leader's decisions; and the follower's, if they are few.
+DECISIONS, FEW = 8, 3
+# Those decisions are chosen among the first so many entries of each variable.
+CANDIDATES = 500
 _THRESHOLDS = {"lambda_bar": "λ̄", "lambda_star": "λ*", "lambda_ill": "λ_ill"}
+_ANSWER = ("Status", "Caution", "F", "Gap", "Worst case")
+_METHOD = ("Residual", "Iter", "EOC", "Step")
+_SEE_ALL = "--show NAME or --tables DIR gives the values that are not shown."
 
 
-def _verdict(result: Result) -> Cell:
-    """The check's verdict; or, where there was no point to check, why."""
-    if result.point is not None:
-        return marked(result.check.verdict)
-    return "n/a" if result.stop == "not-applicable" else marked(result.status)
+def _is_cut(result: Result) -> bool:
+    tables = variables(result)
+    return len(tables) > labelled.INLINE or any(map(labelled.is_cut, tables))
 
 
-_MEASURES: dict[str, Callable[[Result], Cell]] = {
-    "F": lambda result: words.number(result.upper_objective),
-    "f": lambda result: words.number(result.lower_objective),
-    "Check": _verdict,
-    "Residual": lambda result: words.small(result.residual),
-    "Iter": lambda result: words.value(result.iterations),
-    "EOC": lambda result: words.number(result.eoc, 3),
-    "Step": lambda result: words.small(result.last_step),
-    "Time": lambda result: words.seconds(result.seconds),
-}
-
-
-def run_keys(plan: Plan, run: Run) -> dict[str, str]:
-    """What sets a run apart from the other runs of its problem's sweep."""
-    keys = {name: words.value(run.parameters[name]) for name in plan.swept}
-    keys |= {name: words.value(run.settings.fix[name]) for name in plan.held}
-    if run.penalty is not None and (plan.sweeps_penalty or not (keys or plan.starts)):
-        keys["penalty" + "_" * ("penalty" in keys)] = words.value(run.penalty)
-    if run.start is not None:
-        keys["start" + "_" * ("start" in keys)] = str(run.start)
-    return keys or {"run": "1"}
+def _written(entries: Entries, labels: Iterable[str]) -> Columns:
+    return {label: list(map(words.number, entries.column(label))) for label in labels}
 
 
 class SweepView:
     """A table for each problem with its best checked row; for a set, a summary as well."""
 
-    def __init__(self, plan: Plan, screen: Screen) -> None:
-        self.plan, self.screen = plan, screen
+    def __init__(self, plan: Plan, screen: Screen, whole: Collection[str] = ()) -> None:
+        self.plan, self.screen, self.whole = plan, screen, whole
         self.tally = Tally(plan, by_method=False) if len(plan.sources) > 1 else None
         self.best: Finished | None = None
         self.page: list[Finished] = []
+        self.is_cut = False
 
     def add(self, finished: Finished) -> None:
         if self.best is not None and self.best.run.problem != finished.run.problem:
             self._end_problem()
         if self.best is None:
-            self.screen.heading(f"{finished.result.problem}, by {finished.run.method}")
-        self.best = min(self.best or finished, finished, key=lambda each: rank(each.result))
+            self.screen.heading(self._title(finished))
+        if self.best is None or is_better(finished.result, self.best.result):
+            self.best = finished
         if len(self.page) == PAGE_ROWS:
             self._print_page(best=None)
         self.page.append(finished)
@@ -73,21 +63,31 @@ class SweepView:
         self._end_problem()
         if self.tally:
             self.tally.close()
-            show_summary(self.screen, self.tally.summary())
+            show_summary(self.screen, self.tally.summary(), is_papers_study(self.plan))
+
+    def _title(self, finished: Finished) -> str:
+        run, plan = finished.run, self.plan
+        given = {name: each for name, each in run.parameters.items() if name not in plan.swept}
+        held = {name: each for name, each in run.settings.fix.items() if name not in plan.held}
+        parts = [finished.result.problem + f" with {words.assignments(given)}" * bool(given)]
+        parts += [f"holding {words.assignments(held)}"] * bool(held)
+        return ", ".join([*parts, f"by {run.method}"])
 
     def _print_page(self, best: Finished | None) -> None:
-        keys = [run_keys(self.plan, each.run) for each in self.page]
-        rows = [
-            [
-                "*" if each is best else "",
-                *key.values(),
-                *(measure(each.result) for measure in _MEASURES.values()),
-            ]
-            for each, key in zip(self.page, keys, strict=True)
-        ]
-        headers = ["", *keys[0], *_MEASURES]
+        results = [each.result for each in self.page]
+        keys = [self.plan.keys(each.run) or {"run": 1} for each in self.page]
+        first: dict[str, Sequence[Cell]] = {"": ["*" * (each is best) for each in self.page]}
+        first |= {name: [words.value(each[name]) for each in keys] for name in keys[0]}
+        answer, decisions = columns.measured(results, _ANSWER), self._decisions(results)
         self.screen.line()
-        self.screen.grid(headers, rows, keys=1 + len(keys[0]), left=[len(keys[0]) + 3])
+        if is_papers_study(self.plan):
+            rest = columns.measured(results, ("f", "Check", *_METHOD, "Time", "Stop"))
+            columns.show_columns(self.screen, first, answer, rest, decisions)
+        else:
+            doubted = any(each.point and each.check.verdict != "proved" for each in results)
+            rest = columns.measured(results, ("f", *["Check"] * doubted, "Stop", *_METHOD, "Time"))
+            columns.show_columns(self.screen, first, answer, decisions, rest)
+        columns.show_notes(self.screen, results)
         for each, key in zip(self.page, keys, strict=True):
             if each.run.penalty == GROWING and each.result.point:
                 self.screen.line(
@@ -95,21 +95,45 @@ class SweepView:
                 )
         self.page = []
 
+    def _decisions(self, results: Sequence[Result]) -> Columns:
+        """What --show names; or else the leader's decisions, and the follower's if they are few."""
+        shown, reply = Entries(), Entries()
+        decisions = Entries(self.plan.variants[0].fix, CANDIDATES)
+        few = all(sum(t.size for t in variables(each, "follower")) <= FEW for each in results)
+        for result in results:
+            shown.add(named_tables(result, self.whole))
+            decisions.add(() if self.whole else variables(result, "leader"))
+            reply.add(variables(result, "follower") if few and not self.whole else ())
+        self.is_cut |= decisions.is_cut or len(decisions.labels) > DECISIONS
+        return {
+            **_written(shown, shown.labels),
+            **_written(decisions, decisions.foremost(DECISIONS)),
+            **_written(reply, reply.labels),
+        }
+
     def _end_problem(self) -> None:
         if (best := self.best) is None:
             return
         self.best, result = None, best.result
         self._print_page(best if result.solved else None)
         if result.solved:
-            where = words.assignments(run_keys(self.plan, best.run))
-            value = words.number(result.upper_objective, 8)
-            self.screen.heading(f"\n* Best checked: {where}, {result.status} with F = {value}")
-            self.screen.line(f"  at {words.assignments(result.point or {})}")
+            where = words.assignments(self.plan.keys(best.run) or {"run": 1})
+            self.screen.heading(f"\n* Best checked: {where}, {_outcome_in_words(result)}")
+            if tables := variables(result):
+                self.screen.pairs([("  at", labelled.brief(tables))])
         else:
             reason = "" if result.point else f" {result.message}"
             self.screen.line(f"\nNo run passed the check, so there is no best row.{reason}")
+        if (self.is_cut or _is_cut(result)) and not self.whole:
+            self.screen.line(_SEE_ALL, "dim")
+        self.is_cut = False
         if self.tally:
             self.screen.line()
+
+
+def _outcome_in_words(result: Result) -> str:
+    text = f"{result.status} with F = {words.number(result.upper_objective, 8)}"
+    return f"{text} (caution: {caution})" if (caution := columns.caution(result)) else text
 
 
 def thresholds(result: Result) -> str:
@@ -124,10 +148,11 @@ def thresholds(result: Result) -> str:
 class CompareView:
     """For one problem the methods side by side; for a set, each one's F and a summary."""
 
-    def __init__(self, plan: Plan, screen: Screen) -> None:
+    def __init__(self, plan: Plan, screen: Screen, whole: Collection[str] = ()) -> None:
         self.plan, self.screen, self.tally = plan, screen, Tally(plan, by_method=True)
         self.methods = list(dict.fromkeys(each.method for each in plan.variants))
         self.rows: dict[int, list[Cell]] = {}
+        self.whole = whole
 
     def add(self, finished: Finished) -> None:
         self.tally.add(finished)
@@ -142,40 +167,32 @@ class CompareView:
             self.screen.line(
                 "\nF, with * if proved optimal, and in brackets if unchecked.\n", "dim"
             )
-            show_summary(self.screen, self.tally.summary())
+            show_summary(self.screen, self.tally.summary(), is_papers_study(self.plan))
         elif self.tally.entries:
             self._side_by_side([entry.best for entry in self.tally.entries.values()])
 
     def _side_by_side(self, results: list[Result]) -> None:
-        lines: dict[str, Callable[[Result], Cell]] = {
-            "Status": lambda result: marked(result.status),
-            **{name: _MEASURES[name] for name in ("F", "f", "Check", "Time")},
-            "Stop": lambda result: result.stop or words.NOTHING,
-            **_MEASURES,
-            "Penalty": lambda result: words.number(result.penalty),
-            "f gap": lambda result: words.small(result.check.follower_gap),
-            "Bound": lambda result: words.number(result.bound),
-        }
-        if any(result.known for result in results):
-            lines["F error"] = lambda result: words.small(known_error(result))
-        rows = [[each.method, *(measure(each) for measure in lines.values())] for each in results]
+        names = ("Status", "Caution", "F", "f", "Check", "Time", "Stop", *_METHOD, "Penalty")
+        measures = columns.measured(results, (*names, "f gap", "Bound", "Worst case", "F error"))
         self.screen.heading(f"{results[0].problem}\n")
-        left = [0, *(1 + list(lines).index(name) for name in ("Status", "Check", "Stop"))]
-        self.screen.grid(["Method", *lines], rows, left=left)
+        columns.show_columns(self.screen, {"Method": [each.method for each in results]}, measures)
+        columns.show_notes(self.screen, results)
         self.screen.line()
         self.screen.pairs(
-            (each.method, words.assignments(each.point) if each.point else each.message)
+            (each.method, labelled.brief(variables(each)) or each.message)
             for each in results
         )
+        if any(map(_is_cut, results)) and not self.whole:
+            self.screen.line(_SEE_ALL, "dim")
         if (best := best_of(results)).solved:
-            value = words.number(best.upper_objective, 8)
-            self.screen.heading(f"\nBest checked: {best.method}, {best.status} with F = {value}")
+            self.screen.heading(f"\nBest checked: {best.method}, {_outcome_in_words(best)}")
         else:
             self.screen.line("\nNo method's point passed the check.")
 
 
 def _outcome(result: Result) -> Cell:
     if result.point is None:
-        return _verdict(result)
+        return "n/a" if result.stop == "not-applicable" else marked(result.status)
     value = words.number(result.upper_objective)
-    return value + "*" * (result.status == "optimal") if result.solved else f"({value})"
+    text = value + "*" * (result.status == "optimal") if result.solved else f"({value})"
+    return f"{text} {caution}" if (caution := columns.caution(result)) else text

@@ -12,7 +12,7 @@ from ..runs.plan import Plan
 from . import words
 from .records import write_rows
 from .screen import Screen
-from .sink import Sink, chosen_format, open_sink
+from .sink import chosen_format, open_sink
 
 
 def _percent(value: float) -> str:
@@ -34,12 +34,13 @@ _LINES: tuple[Line, ...] = (
     ("problems", "Problems", words.value),
     ("checked", "Passed the check", words.value),
     ("certified", "Certified", words.value),
+    ("best_objective", "Best checked F", words.number),
     *_AGAINST_KNOWN,
     ("constraints_hold", "Constraints hold", words.value),
     ("follower_within_20", "  follower within 20%", words.value),
     ("failures", "Failures to converge", words.value),
     ("not_applicable", "  not applicable", words.value),
-    ("errors", "  errors", words.value),
+    ("errors", "Runs with an error", words.value),
     ("full_last_steps", "Full last steps", words.value),
     ("eoc_linear", "EOC < 1.1", words.value),
     ("eoc_superlinear", "EOC 1.1 to 1.5", words.value),
@@ -50,6 +51,10 @@ _LINES: tuple[Line, ...] = (
     ("mean_method_seconds", "Mean time (ms)", lambda value: f"{value * 1000:.1f}"),
     ("total_seconds", "Total time (s)", lambda value: f"{value:.{2 if value < 10 else 1}f}"),
 )
+# The lines that matter to someone who is not studying the papers' methods.
+_PLAIN = {"problems", "checked", "certified", "best_objective", "with_known", "solved"}
+_PLAIN |= {"errors", "total_seconds"}
+_GENERAL_METHODS = ("auto", "global", "kkt")
 _PROFILE = {f"profile_{ratio}": f"within {ratio}x" for ratio in PROFILE_RATIOS}
 _PROFILE |= {"profile_1": "fastest", "profile_any": "in any time"}
 _NOTE = (
@@ -58,7 +63,12 @@ _NOTE = (
 )
 
 
-def show_summary(screen: Screen, summary: list[dict[str, Any]]) -> None:
+def is_papers_study(plan: Plan) -> bool:
+    return any(each.method not in _GENERAL_METHODS for each in plan.variants)
+
+
+def show_summary(screen: Screen, summary: list[dict[str, Any]], papers: bool) -> None:
+    """With `papers`, also the measures by which the papers judge their methods."""
     if not summary:
         return
     key = next(iter(summary[0]))
@@ -69,10 +79,12 @@ def show_summary(screen: Screen, summary: list[dict[str, Any]]) -> None:
         for name, label, write in _LINES
         if any(each[name] is not None for each in summary)
         and (has_known or (name, label, write) not in _AGAINST_KNOWN)
+        and (papers or name in _PLAIN)
     ]
     screen.heading("Summary\n")
     screen.grid(headers, rows)
-    screen.line(f"\n{_NOTE}", "dim")
+    if papers:
+        screen.line(f"\n{_NOTE}", "dim")
     if len(summary) > 1:
         screen.heading("\nPerformance profile: the share of the problems solved, by time\n")
         shares = [
@@ -82,11 +94,11 @@ def show_summary(screen: Screen, summary: list[dict[str, Any]]) -> None:
 
 
 class SummaryWriter:
-    """Writes the summary to a file, in the format of its suffix, and shows it on a terminal."""
+    """Writes the summary to a screen, or to a file in the format of its suffix."""
 
-    def __init__(self, command: str, plan: Plan, path: Path | None, terminal: Sink | None) -> None:
+    def __init__(self, command: str, plan: Plan, target: Path | Screen) -> None:
         self.tally = Tally(plan, by_method=command == "compare")
-        self.path, self.terminal = path, terminal
+        self.target, self.papers = target, is_papers_study(plan)
 
     def add(self, finished: Finished) -> None:
         self.tally.add(finished)
@@ -94,11 +106,11 @@ class SummaryWriter:
     def close(self) -> None:
         self.tally.close()
         summary = self.tally.summary()
-        if self.terminal is not None:
-            show_summary(Screen(self.terminal), summary)
-        if self.path is not None:
-            with open_sink(self.path) as sink:
-                if (format := chosen_format(None, self.path)) == "table":
-                    show_summary(Screen(sink), summary)
-                else:
-                    write_rows(sink, format, summary, one=False)
+        if isinstance(self.target, Screen):
+            show_summary(self.target, summary, self.papers)
+            return
+        with open_sink(self.target) as sink:
+            if (format := chosen_format(None, self.target)) == "table":
+                show_summary(Screen(sink), summary, self.papers)
+            else:
+                write_rows(sink, format, summary, one=False)

@@ -17,6 +17,8 @@ VECTOR_LENGTH = 10
 
 def plain(text: Any) -> str:
     """Users' text without the control characters that a terminal would obey."""
+    if isinstance(text, str) and text.isprintable():
+        return text
     return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))
 
 
@@ -48,7 +50,7 @@ def count(amount: int, noun: str, plural: str = "") -> str:
     return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
 
 
-def value(item: Any, digits: int = 6) -> str:
+def value(item: Any, digits: int = 6, length: int = VECTOR_LENGTH) -> str:
     """A number, a word, or a vector with its middle left out if it is long."""
     if isinstance(item, bool):
         return "yes" if item else "no"
@@ -58,7 +60,7 @@ def value(item: Any, digits: int = 6) -> str:
         return assignments(item, digits)
     if not isinstance(item, list | tuple):
         return plain(item)
-    if len(item) <= VECTOR_LENGTH:
+    if len(item) <= length:
         return f"[{', '.join(value(each, digits) for each in item)}]"
     head, tail = value(item[:4], digits)[:-1], value(item[-2:], digits)[1:]
     return f"{head}, ..., {tail} ({len(item):,} values)"

@@ -24,10 +24,12 @@ def held_values(
     problem: Problem, fix: Mapping[str, Any], bounded: bool = True
 ) -> dict[Variable, Array]:
     """The elements of each variable that is held, with NaN for those left free."""
+    if not len(fix):
+        return {}
     try:
         given = read_point(problem.variables, fix, partial=True)
-        for variable in given:
-            if variable not in problem.upper.variables:
+        for variable in problem.lower.variables:
+            if variable in given:
                 cause = f"'{variable.name}' is a follower's variable, which the follower chooses"
                 raise InputError(f"{cause}; hold a leader's, or check a whole point with `verify`")
         return {

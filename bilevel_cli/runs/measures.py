@@ -22,6 +22,8 @@ PAPERS_ERROR = 0.2
 CLOSE_DELTA = 0.01
 # Two methods have found the same F when they agree to this share of 1 + |F|.
 SAME_F = 1e-6
+# In a sweep, the first of the rows that agree to this share is the best.
+TIED_F = 1e-8
 # The semismooth Newton paper's bands for the experimental order of convergence.
 LINEAR_EOC, FAST_EOC = 1.1, 1.5
 PROFILE_RATIOS = (1, 2, 4, 10, 100)
@@ -43,6 +45,13 @@ def rank(result: Result) -> tuple[int, float]:
     residual = math.inf if result.residual is None else result.residual
     place = {"infeasible": 1, "unsolved": 2 if result.stop == "converged" else 3, "error": 4}
     return place[result.status], residual if math.isfinite(residual) else math.inf
+
+
+def is_better(result: Result, other: Result) -> bool:
+    """Whether a result outranks another by more than rounding in F."""
+    if result.solved and other.solved:
+        return minimised(result) < minimised(other) - TIED_F * (1 + abs(minimised(other)))
+    return rank(result) < rank(other)
 
 
 def best_of(results: Sequence[Result]) -> Result:
@@ -98,6 +107,8 @@ class Column:
     iterations: int = 0
     converged_seconds: float = 0.0
     seconds: float = 0.0
+    # With one problem, its best checked run.
+    best: Result | None = None
 
 
 class Tally:
@@ -136,6 +147,8 @@ class Tally:
         }
         for label, entry in self.entries.items():
             column = self.columns.setdefault(label, Column())
+            if len(self.plan.sources) == 1 and entry.best.solved:
+                column.best = min(column.best or entry.best, entry.best, key=rank)
             column.ratios.append(times[label] / min(times.values()) if label in times else math.inf)
             _count(column, entry, known, label in times, self.plan.variants[0].feasibility_tol)
 
@@ -231,4 +244,5 @@ def _measures(column: Column) -> dict[str, Any]:
         "total_seconds": column.seconds,
         **{f"profile_{ratio}": share(ratio) for ratio in PROFILE_RATIOS},
         "profile_any": share(math.inf),
+        "best_objective": column.best.upper_objective if column.best else None,
     }

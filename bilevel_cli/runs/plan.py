@@ -98,6 +98,10 @@ class Plan:
         return [key for key in first if any(each.fix[key] != first[key] for each in self.variants)]
 
     @cached_property
+    def compares(self) -> bool:
+        return any(each.method != self.variants[0].method for each in self.variants)
+
+    @cached_property
     def sweeps_penalty(self) -> bool:
         return any(each.penalty != self.variants[0].penalty for each in self.variants)
 
@@ -123,6 +127,17 @@ class Plan:
             combination, position = divmod(combination, len(values))
             chosen[name] = values[position]
         return dict(reversed(chosen.items()))
+
+    def keys(self, run: Run) -> dict[str, Any]:
+        """What sets a run apart from the other runs of its problem."""
+        keys = {name: run.parameters[name] for name in self.swept}
+        keys |= {name: run.settings.fix[name] for name in self.held}
+        others: dict[str, Any] = {"method": run.method} if self.compares else {}
+        if self.sweeps_penalty or not (keys or others or self.starts or run.penalty is None):
+            others["penalty"] = run.penalty
+        if run.start is not None:
+            others["start"] = run.start
+        return keys | {name + "_" * (name in keys): value for name, value in others.items()}
 
     def successor(self, index: int) -> int | None:
         """The run that starts where this one ends."""

@@ -6,8 +6,10 @@ import math
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
+from ..errors import InputError
 from ..follower.verdict import Check
 from ..model.problem import Point
+from .table import Table, find_table
 
 SCHEMA = 1
 Status = Literal["optimal", "feasible", "unsolved", "infeasible", "error"]
@@ -49,6 +51,20 @@ class Result:
     followers: list[dict[str, Any]] | None = None
     worst_case: float | None = None
     fixed: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # The point's variables, definitions and named constraints. They are no part of the record.
+        self.tables: dict[str, Table] = {}
+
+    def table(self, name: str) -> list[dict[str, Any]]:
+        """The rows of a variable, definition or named constraint, as `pandas.DataFrame` takes them.
+
+        Each has a key for each index, and then `value`, or `slack` and `dual`.
+        """
+        if self.point is None:
+            raise InputError(f"this result has no point: its status is {self.status}")
+        saved = (Table.of(k, v, self.axes.get(k, ())) for k, v in self.point.items())
+        return find_table(self.tables or {each.name: each for each in saved}, name).rows()
 
     @property
     def solved(self) -> bool:

@@ -16,10 +16,12 @@ from ..methods.base import OPTIMALITY_GAP, Iteration, Outcome, Request
 from ..methods.options import read_options
 from ..methods.registry import GROWING, Method, find_method
 from ..model.problem import Problem
+from ..model.unused import unused_note
 from ..numerics.clock import Clock
 from .grading import grade
 from .holding import hold, holding_note
 from .result import Result
+from .tabulate import axes_of, tabulate
 
 # However little of the time limit the method leaves, the check gets this long.
 CHECK_SECONDS = 5.0
@@ -112,10 +114,20 @@ def run(
             check = _check(problem, request, outcome)
     except KeyboardInterrupt:
         outcome.stop = "interrupted"
-    result = grade(problem, method.name, outcome, check)
+    result = _labelled(problem, outcome, grade(problem, method.name, outcome, check))
     result.seed, result.seconds, result.fixed = settings.seed, clock.elapsed, fixed
     if fixed:
         result.message = f"{result.message} {holding_note(fixed)}".strip()
+    return result
+
+
+def _labelled(problem: Problem, outcome: Outcome, result: Result) -> Result:
+    """The result with its point in the user's words."""
+    result.axes = axes_of(problem)
+    if outcome.x is not None and outcome.y is not None:
+        with np.errstate(all="ignore"):
+            result.tables = tabulate(problem, outcome.x, outcome.y, result.duals)
+        result.message = f"{result.message} {unused_note(problem)}".strip()
     return result
 
 
@@ -166,5 +178,7 @@ def verify_point(
     clock = Clock(settings.time_limit)
     with np.errstate(all="ignore"):
         check = check_point(problem, x, y, settings.feasibility_tol, settings.seed, clock)
-    result = grade(problem, "verify", Outcome(x, y, "converged"), check)
-    return replace(result, stop=None, iterations=None, seed=settings.seed, seconds=clock.elapsed)
+    outcome = Outcome(x, y, "converged")
+    result = grade(problem, "verify", outcome, check)
+    result = replace(result, stop=None, iterations=None, seed=settings.seed, seconds=clock.elapsed)
+    return _labelled(problem, outcome, result)

@@ -1,0 +1,161 @@
+"""Labelled values on the terminal: one index is a column, two are a grid, and more are a list."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from rich.text import Text
+
+from ..model.graph import Array
+from ..model.labels import Layout
+from ..runs.table import Table
+from . import words
+from .screen import Screen
+
+DIGITS = 6
+# Unless it is asked for whole, a table stops at this many rows.
+ROWS = 30
+# A plain vector is written on one line up to this length, and a labelled one up to ENTRIES.
+INLINE, ENTRIES = 24, 6
+ZERO = "."
+_KINDS = {"leader": "the leader's", "follower": "the follower's", "definition": "a definition"}
+
+
+class _Grid(NamedTuple):
+    """Cells to print under their headings, with the number of values among them."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    keys: int
+    count: int
+
+
+def is_inline(table: Table) -> bool:
+    """Whether it is a number or a plain vector, which a line can hold."""
+    return table.labels is None and len(table.shape) < 2
+
+
+def inline(table: Table, column: str = "value", digits: int = DIGITS) -> str:
+    """A number or a plain vector; or the first of the labelled values that are not 0."""
+    values = table.cleaned(column)
+    if is_inline(table):
+        return words.value(values.tolist() if table.shape else float(values[0]), digits, INLINE)
+    kept = table.order[values[table.order] != 0]
+    return listed(table, values, kept, digits) if len(kept) else "all 0"
+
+
+def listed(table: Table, values: Array, chosen: Array, digits: int = DIGITS) -> str:
+    parts = [f"{table.label(at)} = {words.number(values[at], digits)}" for at in chosen[:ENTRIES]]
+    more = f", and {len(chosen) - ENTRIES:,} more" * (len(chosen) > ENTRIES)
+    return words.plain(", ".join(parts) + more)
+
+
+def is_cut(table: Table, column: str = "value") -> bool:
+    """Whether `inline` leaves out a value other than a labelled 0."""
+    if is_inline(table):
+        return table.size > INLINE
+    return np.count_nonzero(table.cleaned(column)) > ENTRIES
+
+
+def brief(tables: Sequence[Table]) -> str:
+    """Variables in one sentence."""
+    texts = ((each, inline(each)) for each in tables[:INLINE])
+    more = f"; and {len(tables) - INLINE:,} more" * (len(tables) > INLINE)
+    return "; ".join(
+        text if not is_inline(each) and each.cleaned().any() else f"{each.name} = {text}"
+        for each, text in texts
+    ) + more
+
+
+def show_whole(screen: Screen, table: Table) -> None:
+    """Every value, zeros too."""
+    columns = [name for name, values in table.columns.items() if not np.isnan(values).all()]
+    columns = columns or list(table.columns)[:1]
+    if table.layout is None or len(table.layout.labels) != 2:
+        _title(screen, table, " and ".join(columns))
+        _print(screen, _as_list(table, columns, table.order))
+        return
+    for column in columns:
+        _title(screen, table, column)
+        grids = [_as_grid(table, column, table.order, turned, "0") for turned in (False, True)]
+        fitting = (each for each in grids if _fits(screen, each))
+        _print(screen, next(fitting, min(grids, key=lambda each: len(each.headings))))
+
+
+def show_short(screen: Screen, table: Table, column: str, advice: str) -> None:
+    """The values that are not 0, as far as a screen holds them. `advice` says how to get all."""
+    kept = table.order[table.cleaned(column)[table.order] != 0]
+    zeros = table.size - len(kept)
+    _title(screen, table, column, "" if len(kept) else f"all {zeros:,} are 0" if zeros > 1 else "0")
+    if not len(kept):
+        return
+    grid = _as_list(table, [column], kept[:ROWS])
+    if table.layout and len(table.layout.labels) == 2:
+        grids = (_cut_grid(screen, table, column, kept, turned) for turned in (False, True))
+        best = max(grids, key=lambda each: each.count)
+        grid = best if best.count >= grid.count else grid
+    _print(screen, grid)
+    notes = [f"{words.count(zeros, 'zero')} left out"] * bool(zeros)
+    if hidden := len(kept) - grid.count:
+        notes.append(f"{words.count(hidden, 'more value')} not shown: {advice}")
+    if notes:
+        screen.line("; ".join(notes), "dim")
+
+
+def _title(screen: Screen, table: Table, column: str, rest: str = "") -> None:
+    what = _KINDS.get(table.kind or "", column)
+    screen.line()
+    parts = (words.plain(table.name), "bold"), (f" ({what})", "dim"), rest and f": {rest}"
+    screen.line(Text.assemble(*parts))
+
+
+def _print(screen: Screen, grid: _Grid) -> None:
+    screen.grid(grid.headings, grid.rows, grid.keys, left=range(grid.keys))
+
+
+def _as_list(table: Table, columns: Sequence[str], chosen: Array) -> _Grid:
+    layout, values = table.layout, [table.cleaned(name) for name in columns]
+    rows = [
+        [*map(str, layout.key(at) if layout else ()), *(words.number(v[at], DIGITS) for v in values)]
+        for at in chosen
+    ]
+    return _Grid([*table.indices, *columns], rows, len(table.indices), len(rows))
+
+
+def _places(layout: Layout, chosen: Array, turned: bool) -> tuple[Array, Array]:
+    """The rows and columns of these elements, counting only those that hold one."""
+    down, across = (np.unique(each, return_inverse=True)[1] for each in layout.cells[chosen].T)
+    return (across, down) if turned else (down, across)
+
+
+def _as_grid(table: Table, column: str, chosen: Array, turned: bool, zero: str) -> _Grid:
+    layout, values = table.layout, table.cleaned(column)
+    assert layout is not None
+    axes = (1, 0) if turned else (0, 1)
+    side, top = (np.unique(layout.cells[chosen, axis]) for axis in axes)
+    cells = np.full((len(side), len(top)), "", dtype=object)
+    down, across = (layout.cells[:, axis] for axis in axes)
+    inside = np.flatnonzero(np.isin(down, side) & np.isin(across, top))
+    texts = [words.number(each, DIGITS) if each else zero for each in values[inside].tolist()]
+    cells[np.searchsorted(side, down[inside]), np.searchsorted(top, across[inside])] = texts
+    headings = [table.indices[axes[0]], *(str(layout.labels[axes[1]][at]) for at in top)]
+    rows = [[str(layout.labels[axes[0]][at]), *row] for at, row in zip(side, cells, strict=True)]
+    return _Grid(headings, rows, 1, int(np.count_nonzero(values[inside])))
+
+
+def _cut_grid(screen: Screen, table: Table, column: str, kept: Array, turned: bool) -> _Grid:
+    """The grid's first rows, with as many columns as fit the screen."""
+    assert table.layout is not None
+    kept = kept[_places(table.layout, kept, turned)[0] < ROWS]
+    across = _places(table.layout, kept, turned)[1]
+    grid = _as_grid(table, column, kept[across < screen.width // 2], turned, ZERO)
+    fitting = screen.fitting(grid.headings, grid.rows)
+    if fitting == len(grid.headings):
+        return grid
+    return _as_grid(table, column, kept[across < max(fitting - 1, 1)], turned, ZERO)
+
+
+def _fits(screen: Screen, grid: _Grid) -> bool:
+    return screen.fitting(grid.headings, grid.rows) == len(grid.headings)
