@@ -1,4 +1,4 @@
-"""Options that are valid, but may not mean what was intended. Each gets a line on standard error."""
+"""A line on standard error for options that are valid, but may not mean what was intended."""
 
 from __future__ import annotations
 

@@ -91,7 +91,9 @@ def init(file: Path | None, output: Path | None, model: str | None, force: bool)
             advice = "choose another name" if path is target else "work in another folder"
             raise InputError(f"this file exists; {advice}, or add --force", str(path))
     with open_sink(target) as sink:
-        sink.write(json_text(tomli.loads(text)) + "\n" if target.suffix.lower() == ".json" else text)
+        sink.write(
+            json_text(tomli.loads(text)) + "\n" if target.suffix.lower() == ".json" else text
+        )
     for path, content in copies.items():
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -33,7 +33,9 @@ def read_point(
     keyed: dict[Variable, list[tuple[str | None, Any]]] = {}
     for key, value in point.items():
         name, inside = (key, None) if key in by_name else split_key(str(key))
-        if (variable := by_name.get(name, by_name.get(unicodedata.normalize("NFKC", name)))) is None:
+        if (
+            variable := by_name.get(name, by_name.get(unicodedata.normalize("NFKC", name)))
+        ) is None:
             raise InputError(f"there is no variable '{name}'{suggestion(name, by_name)}")
         keyed.setdefault(variable, []).append((inside, value))
     given = {variable: _elements(variable, parts, partial) for variable, parts in keyed.items()}

@@ -57,11 +57,15 @@ def draw_table(axes: Axes, table: Table) -> None:
         signed = np.nanmin(grid) < 0 < np.nanmax(grid)
         reach = np.nanmax(np.abs(grid)) if signed else None
         colours, low = ("RdBu_r", -(reach or 0)) if signed else ("Blues", None)
-        image = axes.imshow(grid, colours, aspect="auto", vmin=low, vmax=reach, interpolation="none")
+        image = axes.imshow(
+            grid, colours, aspect="auto", vmin=low, vmax=reach, interpolation="none"
+        )
         axes.figure.colorbar(image, ax=axes, label=column)
         axes.grid(False)
         _name_ticks(axes.yaxis, layout.labels[down], turn=False)
-        axes.set(title=title, xlabel=label(table.indices[across]), ylabel=label(table.indices[down]))
+        axes.set(
+            title=title, xlabel=label(table.indices[across]), ylabel=label(table.indices[down])
+        )
     _name_ticks(axes.xaxis, layout.labels[across])
 
 

@@ -13,7 +13,7 @@ from .screen import Cell, Screen, marked
 
 Columns = Mapping[str, Sequence[Cell]]
 CAUTIONS = {
-    "unbounded": "F appears to improve without limit, so its value is only where the search stopped",
+    "unbounded": "F appears to improve without limit, so this is only where the search stopped",
     "pole": "the value of F leans on a pole",
     "tolerance": "the value of F leans on the feasibility tolerance",
 }

@@ -146,7 +146,10 @@ def _rows(description: Description) -> Iterator[tuple[Cell, Cell]]:
     ]
     yield from _listed("Definitions", definitions)
     followers = description["followers"]
-    for key, title in (("upper", "Upper (leader)"), ("lower", f"Lower (follower{'s' * bool(followers)})")):
+    for key, title in (
+        ("upper", "Upper (leader)"),
+        ("lower", f"Lower (follower{'s' * bool(followers)})"),
+    ):
         yield "", ""
         yield from _level_rows(title, description[key])
     yield "", ""

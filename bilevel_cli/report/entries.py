@@ -19,7 +19,9 @@ MOVED = 1e-6
 
 def variables(result: Result, *kinds: str) -> list[Table]:
     """The leader's variables and the follower's, or those of one kind."""
-    return [each for each in result.tables.values() if each.kind in (kinds or ("leader", "follower"))]
+    return [
+        each for each in result.tables.values() if each.kind in (kinds or ("leader", "follower"))
+    ]
 
 
 def named_tables(result: Result, keys: Iterable[str]) -> list[Table]:

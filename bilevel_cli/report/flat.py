@@ -86,7 +86,13 @@ def _point_columns(plan: Plan) -> Iterator[str]:
                 problem = load_once(source, plan.parameters(combination))
                 for each in problem.variables:
                     order = each.layout.order if each.layout else range(each.size)
-                    yield from (f"point.{each.label(index)}" for index in order)
+                    yield from (_column(each.name, each.label(index)) for index in order)
+
+
+def _column(name: str, label: str) -> str:
+    """A single number whose own name looks like an entry, as in an MPS file, is put in quotes."""
+    quoted = label == name and ("[" in name or name.startswith("'"))
+    return f"point.'{label}'" if quoted else f"point.{label}"
 
 
 def flattened(record: Mapping[str, Any], columns: Sequence[str]) -> list[Any]:
@@ -94,7 +100,7 @@ def flattened(record: Mapping[str, Any], columns: Sequence[str]) -> list[Any]:
     for group in ("check", "parameters", "known", "fixed"):
         flat |= {f"{group}.{name}": value for name, value in (record[group] or {}).items()}
     point = {
-        f"point.{label}": each
+        _column(name, label): each
         for name, value in (record["point"] or {}).items()
         for label, each in entries(name, value, record["axes"].get(name))
     }
@@ -129,8 +135,10 @@ def _gathered(cells: Mapping[str, Any], axes: Mapping[str, Any]) -> dict[str, An
     point: dict[str, Any] = {}
     for label, value in cells.items():
         name, inside = split_key(label)
-        if inside is None:
-            point[name] = value
+        if label.startswith("'"):
+            point[label[1:-1]] = value
+        elif inside is None:
+            point[label] = value
         elif name not in axes:
             point.setdefault(name, []).append(value)
         elif name not in point:

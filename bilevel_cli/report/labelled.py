@@ -63,10 +63,13 @@ def brief(tables: Sequence[Table]) -> str:
     """Variables in one sentence."""
     texts = ((each, inline(each)) for each in tables[:INLINE])
     more = f"; and {len(tables) - INLINE:,} more" * (len(tables) > INLINE)
-    return "; ".join(
-        text if not is_inline(each) and each.cleaned().any() else f"{each.name} = {text}"
-        for each, text in texts
-    ) + more
+    return (
+        "; ".join(
+            text if not is_inline(each) and each.cleaned().any() else f"{each.name} = {text}"
+            for each, text in texts
+        )
+        + more
+    )
 
 
 def show_whole(screen: Screen, table: Table) -> None:
@@ -118,7 +121,10 @@ def _print(screen: Screen, grid: _Grid) -> None:
 def _as_list(table: Table, columns: Sequence[str], chosen: Array) -> _Grid:
     layout, values = table.layout, [table.cleaned(name) for name in columns]
     rows = [
-        [*map(str, layout.key(at) if layout else ()), *(words.number(v[at], DIGITS) for v in values)]
+        [
+            *map(str, layout.key(at) if layout else ()),
+            *(words.number(v[at], DIGITS) for v in values),
+        ]
         for at in chosen
     ]
     return _Grid([*table.indices, *columns], rows, len(table.indices), len(rows))

@@ -105,7 +105,9 @@ class Picture:
             self._add_sample(run, result)
 
     def _add_sample(self, run: Run, result: Result) -> None:
-        if result.solved and (self.best is None or is_better(result, self.samples[self.best].result)):
+        if result.solved and (
+            self.best is None or is_better(result, self.samples[self.best].result)
+        ):
             self.best = len(self.samples)
         self.samples.append(sweeps.sample(self.plan, run, result))
         groups = {key: named_tables(result, [key]) for key in self.shown} or {

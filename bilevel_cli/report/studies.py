@@ -179,8 +179,7 @@ class CompareView:
         columns.show_notes(self.screen, results)
         self.screen.line()
         self.screen.pairs(
-            (each.method, labelled.brief(variables(each)) or each.message)
-            for each in results
+            (each.method, labelled.brief(variables(each)) or each.message) for each in results
         )
         if any(map(_is_cut, results)) and not self.whole:
             self.screen.line(_SEE_ALL, "dim")

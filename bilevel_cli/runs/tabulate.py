@@ -74,7 +74,9 @@ def starting_tables(problem: Problem) -> dict[str, Table]:
     return tabulate(problem, problem.upper.start, problem.lower.start)
 
 
-def result_tables(source: Source, parameters: Mapping[str, Any], result: Result) -> dict[str, Table]:
+def result_tables(
+    source: Source, parameters: Mapping[str, Any], result: Result
+) -> dict[str, Table]:
     """A result's tables, made afresh if it was read back from a file."""
     if result.tables or result.point is None:
         return result.tables
@@ -141,5 +143,7 @@ def _noise(problem: Problem, x: Array, y: Array) -> float:
     cleaned = [np.where(np.abs(each) <= NOISE, 0.0, each) for each in (x, y)]
     if np.array_equal(cleaned[0], x) and np.array_equal(cleaned[1], y):
         return NOISE
-    before, after = (np.hstack(list(vars(problem.values(*at)).values())) for at in ((x, y), cleaned))
+    before, after = (
+        np.hstack(list(vars(problem.values(*at)).values())) for at in ((x, y), cleaned)
+    )
     return NOISE if np.allclose(after, before, NOTICED, NOTICED, equal_nan=True) else 0.0
