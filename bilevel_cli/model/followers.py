@@ -29,13 +29,13 @@ class Followers:
         roots = (self.objectives, inequalities, equalities)
         whose = np.r_[np.arange(len(self.names)), self.row_owner]
         for sign in (1, -1):  # The last owner in each element, and then the first.
-            found = _highest(roots, sign * self.owner)
+            found = highest(roots, sign * self.owner)
             if (np.concatenate([found[root] for root in roots]) > sign * whose).any():
                 return True
         return False
 
 
-def _highest(roots: Sequence[Node], marks: Array) -> dict[Node, Array]:
+def highest(roots: Sequence[Node], marks: Array) -> dict[Node, Array]:
     """For each element, the highest mark of the elements of y in it, or -inf."""
 
     def visit(node: Node, args: list[Array]) -> Array:
