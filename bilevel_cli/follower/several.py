@@ -11,6 +11,7 @@ from ..model import graph
 from ..model.figures import figure
 from ..model.graph import Array, Node
 from ..model.problem import Point, Problem
+from ..model.rewriting import value_of
 from ..model.sensitivity import spreads
 from ..model.structure import structure
 from ..model.views import Group, followers_of, group_of
@@ -72,10 +73,6 @@ def allowances(problem: Problem, x: Array, y: Array, tolerance: float) -> tuple[
     objectives = followers_of(problem).objectives
     scales, f = variation(problem, objectives, x, y), np.abs(value_of(objectives, x, y))
     return tolerance * np.minimum(1 + f, 10 * scales) + ROUNDING * f, scales
-
-
-def value_of(root: Node, x: Array, y: Array) -> Array:
-    return graph.evaluate(graph.ordered([root]), x, y)[root]
 
 
 def each_reply(

@@ -5,8 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from ..model.problem import Problem
+    from .base import Outcome, Request
 
 GROWING = "growing"
 
@@ -15,25 +20,38 @@ GROWING = "growing"
 class Method:
     """A method's entry. Its module has a dataclass `Options`, and `solve(problem, request)`.
 
-    `penalty` is the default for a method that takes one, and `penalties` its paper's grid.
+    `penalty` is the default for a method that takes one, and `penalties` its paper's grid. A
+    method that is `general` also takes coupled followers, duals and pessimistic ties.
     """
 
     name: str
     summary: str
     penalty: float | str | None = None
     penalties: tuple[float | str, ...] = ()
+    general: bool = False
 
     def load(self) -> ModuleType:
         module = "global_" if self.name == "global" else self.name.replace("-", "_")
         return import_module(f"{__package__}.{module}")
+
+    def solve(self, problem: Problem, request: Request) -> Outcome:
+        if not (self.general or problem.is_plain):
+            from ..model.plain import why_not_plain
+            from .base import not_applicable
+
+            return not_applicable(f"{why_not_plain(problem, self.name)} Use auto or global.")
+        outcome: Outcome = self.load().solve(problem, request)
+        return outcome
 
 
 _GAUSS_NEWTON_GRID = (0.01, 0.1, 1.0, 10.0, 100.0)
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", "Find a good point fast, then try to prove it globally optimal"),
-        Method("global", "Adaptive discretisation on SCIP, with a lower bound"),
+        Method(
+            "auto", "Find a good point fast, then try to prove it globally optimal", general=True
+        ),
+        Method("global", "Adaptive discretisation on SCIP, with a lower bound", general=True),
         Method("kkt", "Relaxed KKT conditions on IPOPT: the fast local method"),
         Method(
             "gauss-newton",

@@ -15,17 +15,23 @@ from .problem import Constraint, Level, Problem, Variable
 ZERO = graph.constant(0)
 
 
-def substituted(roots: Sequence[Node], y: Node) -> list[Node]:
-    """The roots with the elements of `y` in place of the followers' variables."""
+def value_of(root: Node, x: Array, y: Array) -> Array:
+    return graph.evaluate(graph.ordered([root]), x, y)[root]
+
+
+def substituted(roots: Sequence[Node], x: Node | None = None, y: Node | None = None) -> list[Node]:
+    """The roots with the elements of `x` or `y` in place of that level's variables."""
+    levels = {level: node for level, node in ((LEADER, x), (FOLLOWER, y)) if node is not None}
 
     def visit(node: Node, args: list[Node]) -> Node:
-        if not node.depends & FOLLOWER:
+        if not node.depends & sum(levels):
             return node
         if node.op != "variable":
             return graph.operation(node.op, args, node.shape, node.data)
-        if y.op == "variable":
-            return graph.variable(y.depends, y.data + node.data, node.size)
-        return algebra.take(y, node.data + np.arange(node.size))
+        whole = levels[node.depends]
+        if whole.op == "variable":
+            return graph.variable(whole.depends, whole.data + node.data, node.size)
+        return algebra.take(whole, node.data + np.arange(node.size))
 
     found = graph.fold(graph.ordered(roots), visit)
     return [found[root] for root in roots]

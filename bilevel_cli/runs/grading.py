@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..follower.verdict import Check
 from ..methods.base import OPTIMALITY_GAP, Outcome, relative_gap
-from ..model.problem import Known, Problem
+from ..model.graph import Array
+from ..model.problem import Known, Point, Problem
+from ..model.rewriting import value_of
 from .result import Result, Status
 
 
 def grade(problem: Problem, method: str, outcome: Outcome, check: Check) -> Result:
     sense = problem.upper.sense
+    if outcome.details.get("unbounded") and check.caution is None:
+        check = replace(check, caution="unbounded")
     result = Result(
         problem.name,
         method,
@@ -38,14 +43,21 @@ def grade(problem: Problem, method: str, outcome: Outcome, check: Check) -> Resu
         F = values.F
         result.point = problem.named(outcome.x, outcome.y)
         result.upper_objective = sense * F + 0.0
-        result.lower_objective = problem.lower.sense * values.f + 0.0
+        result.lower_objective = _lower_objective(problem, outcome.x, outcome.y, values.f)
     result.status, bound = _status(F, outcome.bound, check)
     if bound is not None and math.isfinite(bound):
         result.bound = sense * bound + 0.0
         result.gap = relative_gap(F, bound) if check.passed else None
     result.message = " ".join(part for part in (outcome.message, check.detail) if part)
-    result.known = _against_known(problem, result)
+    result.known = _against_known(problem, outcome, result)
     return result
+
+
+def _lower_objective(problem: Problem, x: Array, y: Array, f: float) -> float:
+    """The sum of the followers' objectives, each in its own sense."""
+    if (followers := problem.followers) is None:
+        return problem.lower.sense * f + 0.0
+    return float(followers.senses @ value_of(followers.objectives, x, y)) + 0.0
 
 
 def _status(F: float, bound: float | None, check: Check) -> tuple[Status, float | None]:
@@ -59,7 +71,7 @@ def _status(F: float, bound: float | None, check: Check) -> tuple[Status, float 
     return "optimal" if closed else "feasible", min(bound, F)
 
 
-def _against_known(problem: Problem, result: Result) -> dict[str, Any] | None:
+def _against_known(problem: Problem, outcome: Outcome, result: Result) -> dict[str, Any] | None:
     """The file's known answer, and how far the result is from it.
 
     `error` is (F - F*)/(1 + |F*|), signed so that a positive error is worse for the leader.
@@ -70,9 +82,8 @@ def _against_known(problem: Problem, result: Result) -> dict[str, Any] | None:
     if known.upper_objective is not None and result.upper_objective is not None:
         excess = problem.upper.sense * (result.upper_objective - known.upper_objective)
         error = excess / (1 + abs(known.upper_objective))
-    if known.point and result.point:
-        differences = [np.subtract(result.point[name], each) for name, each in known.point.items()]
-        distance = float(np.linalg.norm(np.hstack(differences)))
+    if known.point and outcome.x is not None and outcome.y is not None:
+        distance = _distance(problem, known.point, np.r_[outcome.x, outcome.y])
     return {
         "status": known.status,
         "upper_objective": known.upper_objective,
@@ -81,6 +92,17 @@ def _against_known(problem: Problem, result: Result) -> dict[str, Any] | None:
         "distance": distance,
         "delta": _delta(problem, result, known),
     }
+
+
+def _distance(problem: Problem, known: Point, point: Array) -> float:
+    """From the known values, which may be those of some variables only."""
+    given = [
+        np.full(each.size, each.name in known)
+        for level in (problem.upper, problem.lower)
+        for each in level.variables
+    ]
+    there = np.concatenate(problem.flattened(known, "known.point", partial=True))
+    return float(np.linalg.norm((point - there)[np.concatenate(given)]))
 
 
 def _delta(problem: Problem, result: Result, known: Known) -> float | None:

@@ -1,0 +1,138 @@
+"""A smooth follower's derivatives at a point. Those of a linear or quadratic program come from its
+matrices, so that CasADi is imported only for the others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..model.graph import LEADER, Array
+from ..model.matrices import follower_at
+from ..model.problem import Problem
+from ..model.structure import structure
+from ..numerics.triplets import Matrix, components, totals
+
+if TYPE_CHECKING:
+    from ..numerics.buffers import Buffered
+
+# A row or a bound is tight within this many tolerances, and this share of its terms.
+TIGHT, TIGHT_SHARE = 10, 1e-9
+# The step, as a share of 1 + |z|, that shows how large the gradient's terms are.
+PROBE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """f's `gradient` and the slopes of the `rows`, g and then h, at `y`.
+
+    `sizes` is about how large each element of the gradient would be if its terms did not cancel.
+    `curvature` gives the Lagrangian's Hessian for some multipliers. The tangent is `exact` for a
+    program with linear rows and an objective of degree 2 at most.
+    """
+
+    problem: Problem
+    y: Array
+    gradient: Array
+    sizes: Array
+    rows: Matrix
+    slack: Array
+    curvature: Callable[[Array], Matrix]
+    exact: bool
+
+    @cached_property
+    def equal(self) -> Array:
+        return np.arange(len(self.slack)) >= self.problem.lower.inequalities.size
+
+    def tight(self, tolerance: float) -> tuple[Array, Array, Array]:
+        """Which rows, lower bounds and upper bounds hold with equality."""
+        lower, y, near = self.problem.lower, self.y, TIGHT * tolerance
+        rows = self.equal | (self.slack <= near + TIGHT_SHARE * (abs(self.rows) @ np.abs(y)))
+        room = near * np.minimum(1, lower.max - lower.min) + TIGHT_SHARE * np.abs(y)
+        return rows, y - lower.min <= room, lower.max - y <= room
+
+    @cached_property
+    def blocks(self) -> Array:
+        """A number for each variable, the same for those that rows join."""
+        rows = self.rows
+        return components(rows.columns, rows.columns[rows.starts[rows.rows]], len(self.y))
+
+    @cached_property
+    def units(self) -> Array:
+        """For each variable, a typical size of the gradient in its block: the geometric mean, which
+        one huge penalty moves little."""
+        counted, count = self.sizes > 0, len(self.y)
+        logs = totals(self.blocks[counted], np.log(self.sizes[counted]), count)
+        return np.exp(logs / np.maximum(totals(self.blocks, counted * 1.0, count), 1))[self.blocks]
+
+
+def is_smooth(problem: Problem) -> bool:
+    facts = structure(problem)
+    return not (facts.follower_kinks or facts.follower_norms or facts.follower_jumps)
+
+
+def tangent_at(problem: Problem, x: Array, y: Array) -> Tangent | None:
+    """None where a derivative is not finite."""
+    random = np.random.default_rng(0)
+    step_x, step_y = (PROBE * (1 + np.abs(z)) * random.uniform(0.5, 1, len(z)) for z in (x, y))
+    step_x *= ~problem.upper.integer * bool(problem.lower.objective.depends & LEADER)
+    program = follower_at(problem, x)
+    if program is None:
+        slopes = problem.derived("slopes", lambda: _Slopes(problem))
+        beside = [
+            slopes(x + step_x, y)[0],
+            *(slopes(x, y + sign * step_y)[0] for sign in (1, -1)),
+        ]
+        gradient, rows, slack = slopes(x, y)
+    else:
+        moved = (follower_at(problem, x + step_x) if step_x.any() else None) or program
+        gradient = program.cost + program.hessian @ y
+        beside = [moved.cost + moved.hessian @ y, gradient + abs(program.hessian) @ step_y]
+        rows, slack = program.rows, program.sides - program.rows @ y
+    if not all(np.isfinite(each).all() for each in (gradient, rows.values, slack)):
+        return None
+    change = np.nan_to_num(np.abs(np.array(beside) - gradient), posinf=0).max(axis=0)
+
+    def curvature(multipliers: Array) -> Matrix:
+        return program.hessian if program else slopes.curvature(x, y, multipliers)
+
+    sizes = np.abs(gradient) + change / PROBE
+    return Tangent(problem, y, gradient, sizes, rows, slack, curvature, program is not None)
+
+
+class _Slopes:
+    def __init__(self, problem: Problem) -> None:
+        import casadi as ca
+
+        from ..numerics.buffers import Buffered
+        from ..numerics.jacobian import sparse_jacobian
+
+        self.model = model = problem.model
+        self.rows = ca.vertcat(model.g, model.h)
+        gradient = ca.densify(ca.gradient(model.f, model.y))
+        outputs = [gradient, sparse_jacobian(self.rows, model.y), ca.densify(self.rows)]
+        self.first = Buffered([model.x, model.y], outputs)
+
+    def __call__(self, x: Array, y: Array) -> tuple[Array, Matrix, Array]:
+        gradient, slopes, values = self.first(x, y)
+        rows = Matrix.of(*self.first.pattern(1), slopes, (len(values), len(y)))
+        return gradient.copy(), rows, -values
+
+    @cached_property
+    def second(self) -> Buffered:
+        import casadi as ca
+
+        from ..numerics.buffers import Buffered
+        from ..numerics.jacobian import sparse_jacobian
+
+        model = self.model
+        multipliers = model.symbol("multipliers", self.rows.numel())
+        gradient = ca.gradient(model.f + ca.dot(multipliers, self.rows), model.y)
+        return Buffered([model.x, model.y, multipliers], [sparse_jacobian(gradient, model.y)])
+
+    def curvature(self, x: Array, y: Array, multipliers: Array) -> Matrix:
+        (values,) = self.second(x, y, multipliers)
+        return Matrix.of(*self.second.pattern(0), values, (len(y), len(y)))

@@ -1,0 +1,232 @@
+"""The follower's tied replies at one x, and the worst of them for the leader."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..model import algebra, graph
+from ..model.graph import FOLLOWER, Array, Node
+from ..model.matrices import AtFixedLeader
+from ..model.problem import Problem
+from ..model.rewriting import ZERO, Draft, picked, value_of
+from ..model.structure import structure
+from ..model.views import followers_of
+from ..numerics.clock import Clock
+from ..numerics.triplets import totals
+from .engine import Reply
+from .face import TIE, Face
+from .multipliers import Multipliers
+from .reply import best_reply
+from .several import allowances, variation
+from .tangent import is_smooth, tangent_at
+from .violations import as_reply
+
+# Where f is curved, a search among replies within this share of `allowed` of the optimum creeps
+# by about its root. CREEP is as much of the target as that is taken to explain.
+NEAR_TIE, CREEP = 1e-3, 1e-4
+# Slopes, as shares of f's variation, with which the target tilts f. The first decides between
+# separate optima; the second moves a tied reply all the way, and a unique one hardly at all.
+TILT, SLIGHT_TILT = 1e-4, 1e-7
+
+
+@dataclass(frozen=True)
+class Worst:
+    """A tied reply, and a target's `value` there. It is `proved` if no tied reply gives more.
+
+    Without a reply, the value is infinite: the ties raise the target without limit.
+    """
+
+    y: Array | None
+    value: float
+    proved: bool
+
+
+def worst_reply(
+    problem: Problem, x: Array, hint: Array | None, seed: int, clock: Clock, tolerance: float
+) -> Array | None:
+    """The optimal reply that is worst for the leader, as far as one is found: what to offer under
+    pessimistic ties. The followers must not be coupled."""
+    with np.errstate(all="ignore"):
+        reply = best_reply(problem, x, hint, seed, clock, tolerance)
+        if reply.y is None or reply.state == "unbounded":
+            return None
+        return Ties(problem, x, reply, seed, clock, tolerance).worst(problem.upper.objective).y
+
+
+class Ties:
+    """The replies that tie with `reply`, for followers that do not see each other.
+
+    With `quick`, a follower that is neither convex nor linear is only searched.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        x: Array,
+        reply: Reply,
+        seed: int,
+        clock: Clock,
+        tolerance: float,
+        quick: bool = False,
+    ) -> None:
+        assert reply.y is not None
+        self.problem, self.x, self.y, self.multipliers = problem, x, reply.y, reply.multipliers
+        self.seed, self.clock, self.tolerance, self.quick = seed, clock, tolerance, quick
+        self.followers = followers_of(problem)
+
+    @cached_property
+    def _allowances(self) -> tuple[Array, Array]:
+        return allowances(self.problem, self.x, self.y, self.tolerance)
+
+    @cached_property
+    def _optima(self) -> Array:
+        return value_of(self.followers.objectives, self.x, self.y)
+
+    @cached_property
+    def face(self) -> Face | None:
+        """None unless the follower is smooth and convex, and has multipliers."""
+        problem, followers, multipliers = self.problem, self.followers, self.multipliers
+        if not (is_smooth(problem) and structure(problem).follower_convex_at(self.x)):
+            return None
+        if (tangent := tangent_at(problem, self.x, self.y)) is None:
+            return None
+        allowed = self._allowances[0]
+        if multipliers is None or np.isnan(multipliers).any():
+            rows = np.arange(len(followers.row_owner)), allowed[followers.row_owner]
+            multipliers = Multipliers(tangent, *rows, self.tolerance, self.clock).some
+        if multipliers is None:
+            return None
+        return Face(tangent, multipliers, followers.owner, allowed, self.tolerance)
+
+    @cached_property
+    def unique(self) -> bool:
+        """Whether the reply is shown to be the only one."""
+        return self.face is not None and self.face.is_a_point(self.clock)
+
+    def worst(self, target: Node) -> Worst:
+        """The tied reply at which a scalar is highest."""
+        return next(self.each_worst(target, np.zeros(1, int)))
+
+    def each_worst(self, targets: Node, elements: Array) -> Iterator[Worst]:
+        """The same for some elements of a vector, one after another."""
+        here = value_of(targets, self.x, self.y)
+        settled = not targets.depends & FOLLOWER or self._is_objective(targets)
+        settled = settled or (self.face is not None and not len(self.face.free))
+        if settled or (len(elements) > 2 and self.unique):
+            yield from (Worst(self.y, float(here[each]), True) for each in elements)
+            return
+        key = ("ties", targets)
+        at = self.problem.derived(key, lambda: AtFixedLeader([targets], len(self.y)))
+        (terms,) = at(self.x)
+        for each in elements:
+            target, found = picked(targets, np.array([each])), None
+            if terms and each not in terms.products.rows:
+                slope = totals(*terms.linear.row(each), len(self.y))
+                found = self._linear(slope, Worst(self.y, float(here[each]), True))
+            elif self.unique:
+                found = Worst(self.y, float(here[each]), True)
+            yield found or self._searched(target, Worst(self.y, float(here[each]), False))
+
+    def _is_objective(self, target: Node) -> bool:
+        """Whether the target is f or its negative, which no tie changes."""
+        return graph.same(_unsigned(target), _unsigned(self.problem.lower.objective))
+
+    def _is_tied(self, y: Array) -> bool:
+        if as_reply(self.problem, self.x, y) is None:
+            return False
+        loss = value_of(self.followers.objectives, self.x, y) - self._optima
+        return bool((loss <= TIE * self._allowances[0]).all())
+
+    def _linear(self, slope: Array, here: Worst) -> Worst | None:
+        """A target that is linear in y, by a linear program over the face."""
+        if not slope.any():
+            return here
+        if self.face is None:
+            return None
+        vertex, y = self.face.farthest(slope, self.clock)
+        if vertex.end == "unbounded" and self.face.exact:
+            return Worst(None, math.inf, True)
+        if not vertex.solved:
+            return None
+        gain = float(slope @ (y - self.y))
+        if gain <= NEAR_TIE * self.tolerance * (1 + abs(here.value)):
+            return here
+        return Worst(y, here.value + gain, True) if self.face.exact or self._is_tied(y) else None
+
+    def _searched(self, target: Node, here: Worst) -> Worst:
+        """Any target, as the objective of a follower whose constraints say that it is a tie."""
+        problem, face = self.problem, self.face
+        flat = face.exact if face else structure(problem).follower_linear
+        if self.quick and not flat:
+            found = best_reply(*self._tilted(target, TILT), self.y, *self._settings, quick=True).y
+            return self._settled(target, found, here) if found is not None else here
+        tied = face.as_level() if face else Draft.of(problem, FOLLOWER)
+        if not (face and face.exact):
+            tied.constraints += problem.lower.constraints if face else ()
+            room = self._allowances[0] * (TIE if problem.lower.integer.all() else NEAR_TIE)
+            caps = graph.constant(self._optima + room)
+            tied.require("", algebra.subtract(self.followers.objectives, caps))
+        levels = Draft.parameters(problem).level(ZERO), tied.level(algebra.negate(target))
+        reply = best_reply(Problem("", *levels), self.x, self.y, *self._settings)
+        if reply.state == "unbounded":
+            return Worst(None, math.inf, True)
+        if reply.y is None:
+            return here
+        most, size = -reply.value, 1 + abs(here.value)
+        if most <= here.value + self.tolerance * size:
+            return replace(here, proved=reply.state == "proved")
+        if flat or problem.lower.integer.all():
+            return Worst(reply.y, self._value(target, reply.y), reply.state == "proved")
+        found = self._settled(target, reply.y, here, tied=True)
+        size += float(variation(problem, target, self.x, self.y)[0])
+        return replace(found, proved=reply.state == "proved" and most <= found.value + CREEP * size)
+
+    @property
+    def _settings(self) -> tuple[int, Clock, float]:
+        return self.seed, self.clock, self.tolerance
+
+    def _value(self, target: Node, y: Array) -> float:
+        return float(value_of(target, self.x, y)[0])
+
+    def _tilted(self, target: Node, share: float) -> tuple[Problem, Array]:
+        """The follower with a liking for the target, and the x that sets how much."""
+
+        def build() -> Problem:
+            leader, lower = Draft.parameters(self.problem), self.problem.lower
+            liking = algebra.elementwise("mul", leader.add("tilt", np.zeros(1), 1.0), target)
+            objective = algebra.subtract(lower.objective, liking)
+            return Problem("", leader.level(ZERO), replace(lower, objective=objective))
+
+        spread = variation(self.problem, target, self.x, self.y)[0]
+        tilt = share * self._allowances[1].min() / spread
+        return self.problem.derived(("tilted", target), build), np.r_[self.x, tilt]
+
+    def _settled(self, target: Node, y: Array, here: Worst, tied: bool = False) -> Worst:
+        """Let a reply that is nearly optimal slide back to the optimum beside it. If that fails,
+        one that is `tied` as it stands is kept."""
+        from .local import local_follower
+
+        if self._value(target, y) <= here.value + self.tolerance * (1 + abs(here.value)):
+            return here
+        tilted, x = self._tilted(target, SLIGHT_TILT)
+        scale = float(self._allowances[1].min())
+        slid = local_follower(tilted).descend(x, y, scale, self.clock)
+        if slid is not None and self._is_tied(slid.y):
+            gain = tilted.values(x, y).f - tilted.values(x, slid.y).f
+            y = slid.y if gain > 0 or not self._is_tied(y) else y
+        elif not (tied or self._is_tied(y)):
+            return here
+        value = self._value(target, y)
+        worse = value > here.value + self.tolerance * (1 + abs(here.value))
+        return Worst(y, value, False) if worse else here
+
+
+def _unsigned(node: Node) -> Node:
+    while node.op in ("add", "concat") and len(node.args) == 1:
+        node = node.args[0]
+    return node
