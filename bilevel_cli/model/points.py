@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .graph import Array
 from .labels import EVERY, Layout, split_key
 
 if TYPE_CHECKING:
-    from .problem import Variable
+    from .problem import Problem, Variable
 
 
 def read_point(
@@ -45,6 +46,28 @@ def read_point(
         if (missing := np.isnan(given[variable])).any():
             raise InputError(f"'{variable.label(int(missing.argmax()))}' has no value")
     return given
+
+
+def dual_key(constraint: str) -> str:
+    return f"dual({constraint})"
+
+
+def stated_point(problem: Problem, point: Mapping[str, Any], key: str) -> tuple[Array, Array, bool]:
+    """x and y, and whether x has all the duals that the leader reads, from keys `dual(NAME)`."""
+    duals = [
+        replace(each, name=dual_key(each.dual_of.name)) for each in problem.duals if each.dual_of
+    ]
+    names = {each.name for each in duals}
+    stated = {name: point[name] for name in point if split_key(name)[0] in names} if duals else {}
+    if not stated:
+        return *problem.flattened(point, key), not duals
+    x, y = problem.flattened({name: point[name] for name in point if name not in stated}, key)
+    try:
+        for variable, values in read_point(duals, stated).items():
+            x[variable.span] = values
+    except InputError as error:
+        raise InputError(error.cause, problem.file, key) from None
+    return x, y, True
 
 
 def _elements(variable: Variable, parts: list[tuple[str | None, Any]], partial: bool) -> Array:

@@ -13,6 +13,7 @@ from ..follower.verdict import Check
 from ..methods.newton.systems import COPY
 from ..model.graph import Array
 from ..model.labels import Label
+from ..model.plain import why_not_plain
 from ..model.problem import Point, Problem
 from ..numerics.clock import Clock
 from .condition import Condition, Undecided
@@ -80,14 +81,8 @@ def assess(problem: Problem, x: Array, y: Array, inquiry: Inquiry | None = None)
 
 def require_plain(problem: Problem) -> None:
     """The papers' conditions are about one optimistic follower, or a sum of independent ones."""
-    for refused, reason in (
-        (problem.coupled, "its followers depend on each other, so they are not one problem"),
-        (problem.duals, "its leader reads the follower's duals"),
-        (problem.pessimistic, "its ties are pessimistic"),
-    ):
-        if refused:
-            cause = f"the papers' conditions do not cover this model: {reason}"
-            raise InputError(f"{cause}. `bilevel verify` checks a point of it", problem.file)
+    if reason := why_not_plain(problem, "check-regularity"):
+        raise InputError(f"{reason} `bilevel verify` checks a point of this model.", problem.file)
 
 
 def without_point(problem: Problem, reason: str) -> Assessment:

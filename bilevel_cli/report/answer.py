@@ -75,7 +75,7 @@ def _see(table: Table) -> str:
 
 def _has_few_duals(table: Table) -> bool:
     duals = table.cleaned("dual") if table.kind == "constraint" else np.array([np.nan])
-    return not np.isnan(duals).all() and np.count_nonzero(duals) <= labelled.ROWS
+    return not np.isnan(duals).all() and int(np.count_nonzero(duals)) <= labelled.ROWS
 
 
 def _status(result: Result) -> Rows:
@@ -227,6 +227,6 @@ class AnswerView:
         problems = {"Problem": [each.problem for each in results]}
         columns.show_columns(self.screen, problems, columns.measured(results, names))
         columns.show_notes(self.screen, results)
-        statuses = Counter(each.status for each in results)
+        statuses = Counter[str](each.status for each in results)
         tally = ", ".join(f"{statuses[each]} {each}" for each in _STATUSES if statuses[each])
         self.screen.line(f"\n{words.count(len(results), 'problem')}: {tally}")

@@ -75,7 +75,7 @@ def _draw_histories(axes: Axes, histories: Histories, field: str, **style: Any) 
             values = np.maximum(values, RESIDUAL_FLOOR)
         if len(steps := np.flatnonzero(np.isfinite(values))):
             text = label(f"{name}: bound" if field == "bound" else name)
-            marker = "." if len(steps) <= 60 else ""
+            marker = ("_" if field == "bound" else ".") if len(steps) <= 60 else ""
             axes.plot(steps, values[steps], marker=marker, c=f"C{position}", label=text, **style)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
@@ -88,7 +88,7 @@ def draw_residuals(axes: Axes, histories: Histories) -> None:
 
 def draw_objectives(axes: Axes, histories: Histories) -> None:
     _draw_histories(axes, histories, "upper_objective")
-    _draw_histories(axes, histories, "bound", linestyle="--")
+    _draw_histories(axes, histories, "bound", linestyle="--", ms=12)
     calm(axes, least=1.0)
     finish(axes, "The leader's objective", "iteration", "F")
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ..methods.base import OPTIMALITY_GAP
+from ..model.problem import Point
 from ..runs.measures import known_error
 from ..runs.result import Result
 from . import words
@@ -41,7 +42,8 @@ def verdict(result: Result) -> Cell:
 
 def without_values(result: Result) -> Result:
     """What a row needs of a result, so that a long batch holds no points."""
-    check, point = replace(result.check, better_reply=None), None if result.point is None else {}
+    check = replace(result.check, better_reply=None)
+    point: Point | None = None if result.point is None else {}
     return replace(
         result, point=point, check=check, axes={}, duals=None, followers=None, multipliers={}
     )
@@ -77,6 +79,11 @@ def measured(results: Sequence[Result], names: Iterable[str]) -> dict[str, list[
         for name, cells in columns.items()
         if name == "F" or any(each not in (words.NOTHING, "converged") for each in cells)
     }
+
+
+def fit(screen: Screen, *groups: Columns) -> bool:
+    headings, cells = zip(*(column for group in groups for column in group.items()), strict=True)
+    return screen.fitting(headings, list(zip(*cells, strict=True)), gap=1) == len(headings)
 
 
 def show_columns(screen: Screen, keys: Columns, *others: Columns) -> None:

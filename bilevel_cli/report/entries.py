@@ -42,6 +42,15 @@ class Entries:
         self.most, self.runs, self.is_cut = most, 0, False
         self._values: dict[str, dict[int, float]] = {}
 
+    @classmethod
+    def of(
+        cls, runs: Iterable[Iterable[Table]], held: Collection[str] = (), most: int | None = None
+    ) -> Entries:
+        entries = cls(held, most)
+        for tables in runs:
+            entries.add(tables)
+        return entries
+
     def add(self, tables: Iterable[Table]) -> None:
         for table in (each for each in tables if each.name not in self.held):
             chosen = table.order[: self.most]

@@ -29,7 +29,7 @@ class _Grid(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
     keys: int
-    count: int
+    filled: int
 
 
 def is_inline(table: Table) -> bool:
@@ -56,7 +56,7 @@ def is_cut(table: Table, column: str = "value") -> bool:
     """Whether `inline` leaves out a value other than a labelled 0."""
     if is_inline(table):
         return table.size > INLINE
-    return np.count_nonzero(table.cleaned(column)) > ENTRIES
+    return int(np.count_nonzero(table.cleaned(column))) > ENTRIES
 
 
 def brief(tables: Sequence[Table]) -> str:
@@ -97,11 +97,11 @@ def show_short(screen: Screen, table: Table, column: str, advice: str) -> None:
     grid = _as_list(table, [column], kept[:ROWS])
     if table.layout and len(table.layout.labels) == 2:
         grids = (_cut_grid(screen, table, column, kept, turned) for turned in (False, True))
-        best = max(grids, key=lambda each: each.count)
-        grid = best if best.count >= grid.count else grid
+        best = max(grids, key=lambda each: each.filled)
+        grid = best if best.filled >= grid.filled else grid
     _print(screen, grid)
     notes = [f"{words.count(zeros, 'zero')} left out"] * bool(zeros)
-    if hidden := len(kept) - grid.count:
+    if hidden := len(kept) - grid.filled:
         notes.append(f"{words.count(hidden, 'more value')} not shown: {advice}")
     if notes:
         screen.line("; ".join(notes), "dim")

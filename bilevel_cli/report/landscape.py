@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..follower.check import FEASIBILITY_TOL
 from ..model.graph import Array
 from ..model.problem import Problem
-from ..model.structure import structure
 from ..numerics.clock import Clock
 from ..runs.result import Result
 from .charts import label
@@ -32,6 +32,8 @@ _MARKERS = "osD^v<>Pph"
 
 
 def draw_landscape(axes: Axes, problem: Problem, results: Sequence[Result]) -> None:
+    from ..model.structure import structure
+
     points = {
         position: point
         for position, each in enumerate(results)
@@ -81,6 +83,7 @@ def _padded(window: tuple[float, float]) -> tuple[float, float]:
 def _replies(problem: Problem, xs: Array) -> Array:
     """The follower's best reply at each x; NaN where it has none."""
     from ..follower.reply import best_reply
+    from ..follower.ties import worst_reply
 
     clock, replies, hint = Clock(REPLY_SECONDS), np.full(len(xs), np.nan), None
     for index, x in enumerate(xs):
@@ -89,6 +92,11 @@ def _replies(problem: Problem, xs: Array) -> Array:
         reply = best_reply(problem, np.array([x]), hint, clock=clock.within(1.0), quick=True)
         if reply.y is not None and reply.state != "unbounded":
             hint, replies[index] = reply.y, reply.y[0]
+            if problem.pessimistic:
+                worst = worst_reply(
+                    problem, np.array([x]), hint, 0, clock.within(1.0), FEASIBILITY_TOL
+                )
+                replies[index] = np.nan if worst is None else worst[0]
     return replies
 
 

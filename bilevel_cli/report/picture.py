@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Final
 
 from ..errors import InputError
 from ..methods.base import Iteration
@@ -34,10 +34,11 @@ PANELS_ACROSS = 3
 HISTORIES = 10
 # A point gets this many panels, and a sweep follows this many entries of each variable.
 POINT_PANELS, FOLLOWED = 5, 500
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # Names are users' text.
     "svg.fonttype": "none",
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.alpha": 0.25,
@@ -45,7 +46,7 @@ _STYLE = {
     "legend.fontsize": "small",
 }
 # The one setting of the user's that is kept: the fonts that their labels may need.
-_FONTS = "font.sans-serif"
+_FONTS: Final = "font.sans-serif"
 Panel = Callable[["Axes"], None]
 
 

@@ -97,10 +97,12 @@ class Screen:
             if is_plain:  # Far quicker than rich, for a variable that is printed whole.
                 self.sink.write("".join("".join(map(str, row)).rstrip() + "\n" for row in body))
 
-    def fitting(self, headers: Sequence[str], rows: Sequence[Sequence[Cell]]) -> int:
+    def fitting(
+        self, headers: Sequence[str], rows: Sequence[Sequence[Cell]], gap: int = GAP
+    ) -> int:
         """How many of a table's columns the screen holds side by side."""
-        ends = accumulate(width + GAP for width in _widths([headers, *rows]))
-        return sum(end - GAP <= self.width for end in ends)
+        ends = accumulate(width + gap for width in _widths([headers, *rows]))
+        return sum(end - gap <= self.width for end in ends)
 
     def _blocks(self, widths: Sequence[int], keys: int, gap: int) -> list[list[int]]:
         blocks = [list(range(keys))]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from ..methods.registry import GROWING
 from ..runs.execute import Finished
@@ -17,7 +17,7 @@ from .summary import is_papers_study, show_summary
 
 # A long sweep is printed this many rows at a time, so that it need not be held in memory.
 PAGE_ROWS = 200
-# A sweep's rows have this many of the leader's decisions; and the follower's, if they are few.
+# A sweep's rows have from FEW to DECISIONS of the leader's decisions, as the screen allows.
 DECISIONS, FEW = 8, 3
 # Those decisions are chosen among the first so many entries of each variable.
 CANDIDATES = 500
@@ -44,7 +44,7 @@ class SweepView:
         self.tally = Tally(plan, by_method=False) if len(plan.sources) > 1 else None
         self.best: Finished | None = None
         self.page: list[Finished] = []
-        self.is_cut = False
+        self.held, self.is_cut = plan.variants[0].fix, False
 
     def add(self, finished: Finished) -> None:
         if self.best is not None and self.best.run.problem != finished.run.problem:
@@ -78,15 +78,15 @@ class SweepView:
         keys = [self.plan.keys(each.run) or {"run": 1} for each in self.page]
         first: dict[str, Sequence[Cell]] = {"": ["*" * (each is best) for each in self.page]}
         first |= {name: [words.value(each[name]) for each in keys] for name in keys[0]}
-        answer, decisions = columns.measured(results, _ANSWER), self._decisions(results)
+        answer, papers = columns.measured(results, _ANSWER), is_papers_study(self.plan)
+        doubted = papers or any(each.point and each.check.verdict != "proved" for each in results)
+        rest = columns.measured(results, ("f", *["Check"] * doubted, *_METHOD, "Stop", "Time"))
+        for decisions in self._decisions(results):
+            if columns.fit(self.screen, first, answer, decisions, rest):
+                break
         self.screen.line()
-        if is_papers_study(self.plan):
-            rest = columns.measured(results, ("f", "Check", *_METHOD, "Time", "Stop"))
-            columns.show_columns(self.screen, first, answer, rest, decisions)
-        else:
-            doubted = any(each.point and each.check.verdict != "proved" for each in results)
-            rest = columns.measured(results, ("f", *["Check"] * doubted, "Stop", *_METHOD, "Time"))
-            columns.show_columns(self.screen, first, answer, decisions, rest)
+        groups = (rest, decisions) if papers else (decisions, rest)
+        columns.show_columns(self.screen, first, answer, *groups)
         columns.show_notes(self.screen, results)
         for each, key in zip(self.page, keys, strict=True):
             if each.run.penalty == GROWING and each.result.point:
@@ -95,21 +95,23 @@ class SweepView:
                 )
         self.page = []
 
-    def _decisions(self, results: Sequence[Result]) -> Columns:
-        """What --show names; or else the leader's decisions, and the follower's if they are few."""
-        shown, reply = Entries(), Entries()
-        decisions = Entries(self.plan.variants[0].fix, CANDIDATES)
-        few = all(sum(t.size for t in variables(each, "follower")) <= FEW for each in results)
-        for result in results:
-            shown.add(named_tables(result, self.whole))
-            decisions.add(() if self.whole else variables(result, "leader"))
-            reply.add(variables(result, "follower") if few and not self.whole else ())
-        self.is_cut |= decisions.is_cut or len(decisions.labels) > DECISIONS
-        return {
-            **_written(shown, shown.labels),
-            **_written(decisions, decisions.foremost(DECISIONS)),
-            **_written(reply, reply.labels),
-        }
+    def _decisions(self, results: Sequence[Result]) -> Iterator[Columns]:
+        """What --show names. Or else the leader's decisions, with the follower's if they are few,
+        and then ever fewer of them, for a narrow screen."""
+        if self.whole:
+            shown = Entries.of(named_tables(each, self.whole) for each in results)
+            yield _written(shown, shown.labels)
+            return
+        own = Entries.of((variables(each, "leader") for each in results), self.held, CANDIDATES)
+        replies = [variables(each, "follower") for each in results]
+        if all(sum(table.size for table in tables) <= FEW for tables in replies):
+            reply = Entries.of(replies)
+            self.is_cut |= DECISIONS < len(own.labels)
+            yield {**_written(own, own.foremost(DECISIONS)), **_written(reply, reply.labels)}
+        self.is_cut |= own.is_cut
+        for count in range(DECISIONS, FEW - 1, -1):
+            self.is_cut |= count < len(own.labels)
+            yield _written(own, own.foremost(count))
 
     def _end_problem(self) -> None:
         if (best := self.best) is None:

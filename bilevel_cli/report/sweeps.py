@@ -83,10 +83,13 @@ def _draw_samples(axes: Axes, samples: Sequence[Sample], values: Array, axis: st
     places, drawn = _places(axes, samples, axis), np.isfinite(values)
     statuses = np.array([each.result.status for each in samples])
     size = 6 if len(samples) <= 200 else 2
-    for position, (name, on) in enumerate(_lines(samples, places).items()):
+    lines = _lines(samples, places)
+    for position, (name, on) in enumerate(lines.items()):
         colour = f"C{position % 10}"
         if axis != "start":
-            axes.plot(places[on], values[on], c=colour, lw=1, label=label(name))
+            axes.plot(
+                places[on], values[on], c=colour, lw=1, label=label(name) * (len(lines) <= CURVES)
+            )
         for status, (marker, filled, _) in _MARKS.items():
             kept, face = on[statuses[on] == status], colour if filled else "white"
             axes.plot(places[kept], values[kept], marker, c=colour, mfc=face, ms=size)
@@ -103,6 +106,7 @@ def _draw_missing(axes: Axes, places: Array, marker: str, colour: str, text: str
     if len(places):
         heights, on_floor = np.full(len(places), FLOOR), axes.get_xaxis_transform()
         axes.plot(places, heights, marker, c=colour, transform=on_floor, label=text)
+        axes.vlines(places, 0, 1, colour, ":", lw=1, transform=on_floor)
         axes.set_ymargin(4 * FLOOR)
 
 
@@ -124,6 +128,7 @@ def draw_objective(axes: Axes, samples: Sequence[Sample], axis: str, best: int |
         axes.plot(places[best], values[best], "*", ms=15, c="gold", mec="k", label="best checked")
     calm(axes, least=1.0)
     finish(axes, "The leader's objective", label(axis), "F")
+    axes.legend()
 
 
 def draw_gap(axes: Axes, samples: Sequence[Sample], axis: str) -> None:

@@ -77,10 +77,11 @@ def _pinned(variable: Variable, values: Array) -> Variable:
 
 def _recorded(fix: Mapping[str, Any], given: dict[Variable, Array]) -> dict[str, Any]:
     """Numbers and lists stay as they were given. Values by label get a key each."""
-    by_name, record = {each.name: each for each in given}, {}
+    by_name = {each.name: each for each in given}
+    record: dict[str, Any] = {}
     for key, value in fix.items():
         if hasattr(value, "items") and (variable := by_name.get(key)):
-            held = np.flatnonzero(~np.isnan(given[variable]))
+            held = np.flatnonzero(~np.isnan(given[variable])).tolist()
             record |= {variable.label(at): float(given[variable][at]) for at in held}
         else:
             record[str(key)] = np.asarray(value, dtype=float).tolist()

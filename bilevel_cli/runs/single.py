@@ -15,12 +15,16 @@ from ..follower.verdict import Check
 from ..methods.base import OPTIMALITY_GAP, Iteration, Outcome, Request
 from ..methods.options import read_options
 from ..methods.registry import GROWING, Method, find_method
+from ..model.plain import why_not_plain
+from ..model.points import stated_point
 from ..model.problem import Problem
 from ..model.unused import unused_note
 from ..numerics.clock import Clock
+from ..numerics.interrupts import noticing
 from .grading import grade
 from .holding import hold, holding_note
 from .result import Result
+from .sidelights import add_sidelights
 from .tabulate import axes_of, tabulate
 
 # However little of the time limit the method leaves, the check gets this long.
@@ -106,7 +110,10 @@ def run(
     outcome, check = Outcome(x, y, "interrupted"), Check(detail="Interrupted before the check.")
     try:
         with np.errstate(all="ignore"):
-            outcome = method.load().solve(problem, request)
+            with noticing(lambda: clock.limit(0)) as pressed:  # CasADi can swallow the exception.
+                outcome = method.solve(problem, request)
+            if pressed and outcome.stop != "interrupted":
+                outcome.stop, outcome.message = "interrupted", "Interrupted."
             if outcome.seconds is None:
                 outcome.seconds = clock.elapsed
             if settings.polish and outcome.stop != "interrupted":
@@ -114,16 +121,20 @@ def run(
             check = _check(problem, request, outcome)
     except KeyboardInterrupt:
         outcome.stop = "interrupted"
-    result = _labelled(problem, outcome, grade(problem, method.name, outcome, check))
-    result.seed, result.seconds, result.fixed = settings.seed, clock.elapsed, fixed
+    result = _recorded(problem, method.name, settings, outcome, check)
+    result.seconds, result.fixed = clock.elapsed, fixed
     if fixed:
         result.message = f"{result.message} {holding_note(fixed)}".strip()
     return result
 
 
-def _labelled(problem: Problem, outcome: Outcome, result: Result) -> Result:
-    """The result with its point in the user's words."""
-    result.axes = axes_of(problem)
+def _recorded(
+    problem: Problem, method: str, settings: Settings, outcome: Outcome, check: Check
+) -> Result:
+    """The graded result, with its point in the user's words."""
+    result = grade(problem, method, outcome, check)
+    result.seed, result.axes = settings.seed, axes_of(problem)
+    add_sidelights(result, problem, outcome, settings.feasibility_tol)
     if outcome.x is not None and outcome.y is not None:
         with np.errstate(all="ignore"):
             result.tables = tabulate(problem, outcome.x, outcome.y, result.duals)
@@ -142,6 +153,9 @@ def _polished(problem: Problem, request: Request, outcome: Outcome) -> Outcome:
     """Hand the point to `kkt`, and keep what it finds unless the check prefers the first."""
     if outcome.x is None or outcome.y is None:
         return outcome
+    if reason := why_not_plain(problem, "--polish"):
+        message = f"{outcome.message} {reason}".strip()
+        return replace(outcome, message=message, details=outcome.details | {"polished": False})
     kkt = find_method("kkt").load()
     local = kkt.solve(problem, replace(request, x=outcome.x, y=outcome.y, options=kkt.POLISH))
     if local.stop == "interrupted":
@@ -171,14 +185,21 @@ def verify_point(
     settings: Settings | None = None,
     key: str = "--at",
 ) -> Result:
-    """Check anyone's point. Of the settings, only the tolerance, seed and time limit count."""
+    """Check anyone's point. Of the settings, only the tolerance, seed and time limit count.
+
+    Duals that the leader reads are its favourite ones, unless the point states them.
+    """
     settings = settings or Settings()
     settings.validate_check()
-    x, y = problem.flattened(point, key)
-    clock = Clock(settings.time_limit)
+    x, y, has_duals = stated_point(problem, point, key)
+    tolerance, seed, clock = settings.feasibility_tol, settings.seed, Clock(settings.time_limit)
     with np.errstate(all="ignore"):
-        check = check_point(problem, x, y, settings.feasibility_tol, settings.seed, clock)
-    outcome = Outcome(x, y, "converged")
-    result = grade(problem, "verify", outcome, check)
-    result = replace(result, stop=None, iterations=None, seed=settings.seed, seconds=clock.elapsed)
-    return _labelled(problem, outcome, result)
+        if not has_duals:
+            from ..follower.duals import with_favourite_duals
+
+            x = with_favourite_duals(problem, x, y, tolerance, seed, clock)
+        check = check_point(problem, x, y, tolerance, seed, clock)
+    result = _recorded(problem, "verify", settings, Outcome(x, y, "converged"), check)
+    result.stop = result.stop if result.stop == "interrupted" else None
+    result.iterations, result.seconds = None, clock.elapsed
+    return result

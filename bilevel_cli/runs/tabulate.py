@@ -61,7 +61,8 @@ def tabulate(
             tables.append(
                 Table(block.name, "constraint", columns, block.layout, _vector(block.size))
             )
-    noise, named = _noise(problem, x, y), {}
+    noise = _noise(problem, x, y)
+    named: dict[str, Table] = {}
     for table in tables:
         name = distinct([table.name], named)[0] if table.name in named else table.name
         if table.size:

@@ -99,7 +99,7 @@ def test_no_checked_point_is_exit_1(shell):
         ("verify model.toml --at x=1", "'y' has no value"),
         ("verify model.toml --at x=1,y=2", "its own --at"),
         ("verify model.toml --result model.toml", "not a result"),
-        ("sweep model.toml -m kkt", "--param or --starts"),
+        ("sweep model.toml -m kkt", "--fix, --param or --starts"),
         ("sweep model.toml --param c=0:1", "first:last:count"),
         ("sweep model.toml --param c=0:1:0.5", "whole number"),
         ("sweep model.toml --param c=0:1:100 --starts 1000000", "at most"),
