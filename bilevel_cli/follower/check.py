@@ -8,13 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..model import graph
+from ..model.figures import figure
 from ..model.graph import Array
 from ..model.problem import Problem
+from ..model.views import group_of
 from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible
-from .engine import FEASIBILITY_TOL, ROUNDING, Reply, allowed_gap
+from .engine import FEASIBILITY_TOL, ROUNDING, Reply, allowed_gap, exact_gap
 from .leaning import NOTICEABLE, leans_on_pole, repaired_objective
 from .reply import best_reply
+from .several import Replies, each_reply
+from .small_terms import small_gain
 from .verdict import Check
 from .violations import misses, rounded, violation
 
@@ -22,6 +26,7 @@ __all__ = ["FEASIBILITY_TOL", "check_point", "examine", "violation"]
 
 # How many points' checks a problem remembers, so that no search pays twice for its answer.
 REMEMBERED = 16
+_LEVELS = ("leader", "follower")
 
 
 def check_point(
@@ -59,47 +64,69 @@ def _examine(
 ) -> tuple[Check, Reply | None]:
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         return Check("refuted", detail="The point is not finite."), None
-    # An integer that is a hair off would open a big-M row, so the rows see it rounded.
     given = x, y
-    x, y = (
+    x, y = (  # An integer that is a hair off would open a big-M row, so the rows see it rounded.
         np.where(np.abs(own - (whole := rounded(level, own))) <= tolerance, whole, own)
         for level, own in ((problem.upper, x), (problem.lower, y))
     )
     values = graph.evaluate(problem.nodes, x, y)
     F, f = (float(values[level.objective][0]) for level in (problem.upper, problem.lower))
-    (upper, upper_name), (lower, lower_name) = (
-        violation(level, own, *misses(problem, level, values, x, y, tolerance))
-        for level, own in zip((problem.upper, problem.lower), given, strict=True)
-    )
-    faults = [
-        f"The {who}'s constraint '{name}' is "
-        + (f"violated by {amount:.3g}." if math.isfinite(amount) else "not defined at this point.")
-        for who, name, amount in (("leader", upper_name, upper), ("follower", lower_name, lower))
-        if amount > tolerance
-    ]
+    faults, missed = [], []
+    for who, level, own in zip(_LEVELS, (problem.upper, problem.lower), given, strict=True):
+        amount, name = violation(level, own, *misses(problem, level, values, x, y, tolerance))
+        missed.append(amount)
+        if not math.isfinite(amount):
+            faults.append(f"The {who}'s constraint '{name}' is not defined at this point.")
+        elif amount > tolerance:
+            faults.append(f"The {who}'s constraint '{name}' is violated by {figure(amount)}.")
     faults += [
         f"The {who}'s objective is not defined at this point."
-        for who, value in (("leader", F), ("follower", f))
+        for who, value in zip(_LEVELS, (F, f), strict=True)
         if not math.isfinite(value)
     ]
-    reply = best_reply(problem, x, y, seed, clock, tolerance)
-    check = Check("refuted", upper, lower)
-    if reply.y is not None and math.isfinite(f):
-        gap = max(0.0, f - reply.value)
-        check = replace(check, follower_gap=gap)
-        if gap > allowed_gap(f, reply.scale, tolerance):
-            check = replace(check, better_reply=problem.lower.named(reply.y))
-            faults.append(
-                "The follower's problem is unbounded at this x: it has no optimal reply."
-                if reply.state == "unbounded"
-                else f"The follower has a better reply, by {gap:.3g}."
-            )
-    if reply.state == "infeasible" and lower > tolerance:
+    reply = (each_reply if problem.followers else best_reply)(problem, x, y, seed, clock, tolerance)
+    check = _compared(Check("refuted", missed[0], missed[1]), problem, f, reply, tolerance)
+    if reply.y is not None and f - reply.value > exact_gap(f, reply.scale, tolerance):
+        reply = replace(reply, gain=f - reply.value)
+    faults += filter(None, [check.detail])
+    if reply.state == "infeasible" and missed[1] > tolerance:
         faults.append("The follower's problem is infeasible at this x.")
     if faults:
         return replace(check, detail=" ".join(faults)), reply
+    group = group_of(problem)
+    if small := small_gain(group.problem, group.given(x, y), y, tolerance, seed, clock):
+        detail = f"The follower has a better reply, by {figure(small.gain)} in its smaller terms."
+        better = problem.lower.named(small.y)
+        check = replace(check, follower_gap=small.gain, better_reply=better, detail=detail)
+        return check, replace(reply, y=small.y, value=f - small.gain, gain=small.gain)
     check = _passed(check, reply)
+    if check.passed and problem.duals:
+        from .duals import with_duals
+
+        check, reply = with_duals(check, reply, problem, x, y, tolerance, clock)
+    if check.passed and problem.pessimistic:
+        from .pessimism import with_ties
+
+        check = with_ties(check, reply, problem, x, y, tolerance, seed, clock)
+    if reply.gain and not problem.coupled:
+        check = _with_spent_gap(check, problem, x, reply, F, tolerance)
     return _with_caution(check, problem, x, y, F, tolerance), reply
+
+
+def _compared(check: Check, problem: Problem, f: float, reply: Reply, tolerance: float) -> Check:
+    """The check with the follower's gap, and with a better reply in `detail` if there is one."""
+    if isinstance(reply, Replies):
+        return replace(check, follower_gap=reply.gap, better_reply=reply.better, detail=reply.fault)
+    if reply.y is None or not math.isfinite(f):
+        return check
+    gap = max(0.0, f - reply.value)
+    if gap <= allowed_gap(f, reply.scale, tolerance):
+        return replace(check, follower_gap=gap)
+    detail = f"The follower has a better reply, by {figure(gap)}."
+    if reply.state == "unbounded":
+        detail = "The follower's problem is unbounded at this x: it has no optimal reply."
+    better = problem.lower.named(reply.y)
+    return replace(check, follower_gap=gap, better_reply=better, detail=detail)
 
 
 def _passed(check: Check, reply: Reply) -> Check:
@@ -126,10 +153,28 @@ def _passed(check: Check, reply: Reply) -> Check:
     return replace(check, verdict="searched", detail=detail)
 
 
+def _with_spent_gap(
+    check: Check, problem: Problem, x: Array, reply: Reply, F: float, tolerance: float
+) -> Check:
+    """A caution if the point is not quite the follower's best, and the leader gains by that."""
+    if reply.y is None or not check.passed:
+        return check
+    there = problem.values(x, reply.y)
+    if violation(problem.upper, x, there.G, there.H)[0] > max(tolerance, NOTICEABLE):
+        effect = "breaks a constraint of the leader's"
+    elif there.F - F > NOTICEABLE * (1 + abs(F)):
+        effect = f"makes the leader's objective {problem.upper.sense * there.F:.6g}"
+    else:
+        return check
+    better = f"a reply that is better by {figure(reply.gain)}"
+    detail = f"The point leans on the tolerance: {better} {effect}."
+    return replace(check, caution="tolerance", detail=f"{check.detail} {detail}")
+
+
 def _with_caution(
     check: Check, problem: Problem, x: Array, y: Array, F: float, tolerance: float
 ) -> Check:
-    if not check.passed:
+    if not check.passed or check.caution:
         return check
     missed = max(check.upper_violation or 0, check.lower_violation or 0)
     if leans_on_pole(problem, problem.upper.objective, x, y, tolerance):

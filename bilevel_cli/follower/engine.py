@@ -18,6 +18,8 @@ REPLY_VIOLATION = 1e-7
 # The solvers' own precision, as a share of f's variation. A proof may fall short by this much.
 PRECISION = 2e-8
 ROUNDING = 1e-13
+# A follower's gap of ε can move F by √ε. So a point is exact only with this share of the gap.
+EXACT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Reply:
     typically varies over a unit step, which tolerances are measured against. The reply is
     `fragile` if missing the constraints by a mere tolerance allows a far better one. A convex
     follower's `multipliers` are those of g and then h in f + μ g + ν h. All is in the user's units.
+    The check sets `gain` to what the reply gains on the checked point, unless that is exact.
     """
 
     y: Array | None
@@ -38,6 +41,7 @@ class Reply:
     scale: float
     fragile: bool = False
     multipliers: Array | None = None
+    gain: float = 0.0
 
 
 # The arguments are the problem, x, a hint for y, a seed, the clock, the tolerance, and whether a
@@ -49,3 +53,8 @@ def allowed_gap(f: float, scale: float, tolerance: float) -> float:
     """The follower's gap may be this large: relative to 1 + |f|, but never large beside f's own
     variation, so that neither a tiny factor nor a large constant in f lets a point through."""
     return tolerance * min(1 + abs(f), 10 * scale) + ROUNDING * abs(f)
+
+
+def exact_gap(f: float, scale: float, tolerance: float) -> float:
+    """Within this gap a point is as good a reply as the solvers can tell apart."""
+    return allowed_gap(f, scale, EXACT * tolerance) + ROUNDING * scale

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class _Solver:
         self.scale = self._variation()
         self.best: Candidate | None = None
         self.bound, self.route = -math.inf, ""
-        self.unbounded = False
+        self.unbounded = self.searched = False
 
     def _variation(self) -> float:
         """How much f changes with a unit step in y, for an x within a unit of this one.
@@ -86,15 +87,21 @@ class _Solver:
         return float(typical(np.array(changes))[0]) or 1.0
 
     def keep(self, candidates: Iterable[Candidate | None]) -> None:
+        """The user's own rows decide, and no candidate is worth more than the user's f says."""
         for candidate in candidates:
             if not candidate or (self.best and candidate.value >= self.best.value):
                 continue
-            if as_reply(
-                self.scaled.problem, self.user_x, self.scaled.to_user(self.x, candidate.y)[1]
-            ):
-                self.best = candidate
+            y = self.scaled.to_user(self.x, candidate.y)[1]
+            if measured := as_reply(self.scaled.problem, self.user_x, y):
+                value = max(candidate.value, measured[1] / self.unit)
+                if self.best is None or value < self.best.value:
+                    self.best = Candidate(candidate.y, value)
                 if self._ran_off():
                     return
+
+    @cached_property
+    def box(self) -> Interval:
+        return structure(self.twin).follower_box(self.x)
 
     @property
     def slack(self) -> float:
@@ -114,19 +121,21 @@ class _Solver:
         if convex:
             self._by_convexity()
         if not self.closed and not self._ran_off():
-            box = structure(self.twin).follower_box(self.x)
+            box = self.box
             search = WideSearch(self.follower, self.x, box, self.scale, self.seed, self.clock)
             self.keep([self.follower.descend(self.x, self.start, self.scale, self.clock)])
             if not convex and not self._ran_off():
                 self.keep(search.replies(self.start, 300, 2))
             if not quick and not self._ran_off():
                 self._by_scip()
+                self._doubt_bound()
                 # SCIP's bound is least safe without bounds on y, so the search then doubts it.
                 if not (self.closed or self.bound == math.inf):
                     self.keep(search.replies(self.start, 6000, 24))
                     self.keep([self.best and search.closer(self.best)])
                 elif np.isinf(box.high - box.low).any():
                     self.keep(search.replies(self.start, 600, 3))
+            self.searched = search.has_run
         return self._state()
 
     def fragile(self) -> bool:
@@ -155,18 +164,23 @@ class _Solver:
 
     def _ran_off(self) -> bool:
         reach = RUNAWAY * max(1, np.abs(self.start).max(), np.abs(self.x).max(initial=0))
-        return self.unbounded or bool(self.best and np.abs(self.best.y).max() > reach)
+        if self.unbounded or not self.best or not (far := np.abs(self.best.y) > reach).any():
+            return self.unbounded
+        return bool(np.isinf(np.where(self.best.y > 0, self.box.high, self.box.low))[far].any())
 
     def _state(self) -> State:
         if self.best is None:
             return "infeasible" if self.bound == math.inf else "unknown"
         if self._ran_off():
             return "unbounded"
-        if self.best.value < self.bound - 10 * self.slack:
-            self.bound, self.route = -math.inf, "a reply below SCIP's bound voided it"
+        self._doubt_bound()
         if self.closed:
             return "proved"
-        return "unknown" if self.clock.expired else "searched"
+        return "unknown" if self.clock.expired or not self.searched else "searched"
+
+    def _doubt_bound(self) -> None:
+        if self.best and self.best.value < self.bound - 10 * self.slack:
+            self.bound, self.route = -math.inf, "a reply below SCIP's bound voided it"
 
     def _by_convexity(self) -> None:
         problem, start = self.twin, self.start

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from ..model.graph import Array
+from ..model.intervals import Interval
 from ..model.model import rows_of
 from ..model.problem import Problem
 from ..model.structure import structure
@@ -21,6 +22,7 @@ from .engine import REPLY_VIOLATION
 
 # Where a variable has no bound, the bound from convexity holds within this many times its size.
 REACH = 1e3
+NARROW = 1e-10
 
 
 @dataclass(frozen=True)
@@ -105,18 +107,21 @@ class LocalFollower:
         scale: float,
         clock: Clock,
         leeway: tuple[float, float] = (0, 0),
+        box: Interval | None = None,
     ) -> LocalSolution:
         """A local solve, with integers held at the start's. `scale` is f's variation near it,
         and `leeway` is by how much an inequality and an equality may be missed."""
         lower = self.lower
+        low, high = box or (lower.min, lower.max)
         whole = np.clip(np.round(start), lower.min, lower.max)
-        bounds = (
-            np.where(lower.integer, whole, lower.min),
-            np.where(lower.integer, whole, lower.max),
-        )
+        bounds = np.where(lower.integer, whole, low), np.where(lower.integer, whole, high)
         room = np.repeat(leeway, [self.g.numel(), self.h.numel()])
         rows = self._solver.row_low - room, self._solver.row_high + room
         found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows)
+        if found.status == "Not_Enough_Degrees_Of_Freedom":
+            # Some equalities repeat the others, and IPOPT takes them only as narrow ranges.
+            rows = rows[0] - NARROW, rows[1] + NARROW * (rows[0] > -np.inf)
+            found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows)
         found.multipliers[:] *= scale
         return found
 

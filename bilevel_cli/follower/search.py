@@ -43,6 +43,8 @@ class WideSearch:
     ) -> None:
         self.follower, self.x, self.box, self.scale, self.clock = follower, x, box, scale, clock
         self.random = np.random.default_rng(seed)
+        # Whether the search has met any reply at all. If not, it says nothing of better ones.
+        self.has_run = False
 
     def replies(self, centre: Array, samples: int, descents: int) -> Iterator[Candidate | None]:
         """The best sample, and local solves from good samples that lie apart."""
@@ -50,11 +52,15 @@ class WideSearch:
         points = self._ranked(sample(self.random, centre, self.box, count))
         if not len(points):
             return
-        yield self.follower.candidate(self.x, points[0])
+        yield self._noted(self.follower.candidate(self.x, points[0]))
         for start in self._apart(points, descents):
             if self.clock.expired:
                 return
-            yield self.follower.descend(self.x, start, self.scale, self.clock)
+            yield self._noted(self.follower.descend(self.x, start, self.scale, self.clock))
+
+    def _noted(self, candidate: Candidate | None) -> Candidate | None:
+        self.has_run |= candidate is not None
+        return candidate
 
     def closer(self, best: Candidate, rounds: int = 24) -> Candidate:
         """Sample ever nearer to a reply. This crosses the kinks and jumps that stop IPOPT."""

@@ -24,7 +24,7 @@ class Check:
     follower_gap: float | None = None
     better_reply: Point | None = None
     detail: str = ""
-    caution: Literal["pole", "tolerance"] | None = None
+    caution: Literal["pole", "tolerance", "unbounded"] | None = None
 
     @property
     def passed(self) -> bool:

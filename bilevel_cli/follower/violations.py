@@ -65,6 +65,15 @@ def violation(
     return worst, name
 
 
+def is_feasible(problem: Problem, x: Array, y: Array, tolerance: float) -> bool:
+    """Whether a point meets the constraints of both levels, as the check measures them."""
+    values = graph.evaluate(problem.nodes, x, y)
+    return all(
+        violation(level, own, *misses(problem, level, values, x, y, tolerance))[0] <= tolerance
+        for level, own in ((problem.upper, x), (problem.lower, y))
+    )
+
+
 def as_reply(problem: Problem, x: Array, y: Array) -> tuple[Array, float] | None:
     """`y` within its bounds and with its integers rounded, and f there; None if that is no
     feasible reply. Rows in which y does not stand restrict x alone, and do not count."""

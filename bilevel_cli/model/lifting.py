@@ -48,6 +48,11 @@ def _beyond(node: Node, side: Node, extreme: Node) -> Node:
     return _flat("add", side, extreme, data=(-1, 1) if node.op == "fmin" else (1, -1))
 
 
+def _signs(argument: Interval) -> Array:
+    """1 or -1 for each element whose sign is known, and otherwise 0."""
+    return np.where(argument.low >= 0, 1.0, np.where(argument.high <= 0, -1.0, 0.0))
+
+
 def without_kinks(problem: Problem) -> Problem:
     """Replace the follower's |u|, norms and max by a variable at least as large; min likewise.
 
@@ -57,10 +62,26 @@ def without_kinks(problem: Problem) -> Problem:
     lower = problem.lower
     extras = Extras(lower.size)
     rows: list[Constraint] = []
+    facts, anywhere = structure(problem), np.full(problem.upper.size, np.inf)
+    ranges: dict[Node, Interval] = {}
+    if any(node.op == "fabs" for node in facts.follower_nodes):
+        ranges = intervals(
+            facts.follower_nodes, Interval(-anywhere, anywhere), facts.follower_box()
+        )
 
     def lift(node: Node, args: list[Node]) -> Node:
         if node.op not in (*KINKS, "norm_2") or not node.depends & FOLLOWER:
             return graph.rebuilt(node, args)
+        if node.op == "fabs" and (sign := _signs(ranges[node.args[0]])).any():
+            # Of known sign it is no kink, and may stand where a larger value would be a gain.
+            signed, open_ = _flat("mul", args[0], constant(sign)), np.flatnonzero(sign == 0)
+            if not len(open_):
+                return signed
+            rest = _flat("fabs", algebra.take(node.args[0], open_))
+            ranges[rest.args[0]] = Interval(*(end[open_] for end in ranges[node.args[0]]))
+            both = algebra.vertcat([signed, lift(rest, [algebra.take(args[0], open_)])])
+            place = np.where(sign == 0, node.size + np.cumsum(sign == 0) - 1, np.arange(node.size))
+            return algebra.take(both, place)
         if node.op == "norm_2":  # |u|²/t <= t is convex, and smooth inside t > 0.
             length = extras.add(node, 0)
             ratio = _flat("div", algebra.total(_flat("pow", args[0], constant(2))), length)
@@ -70,7 +91,7 @@ def without_kinks(problem: Problem) -> Problem:
         rows.extend(Constraint("", _beyond(node, side, extreme)) for side in _sides(node, args))
         return extreme
 
-    lifted = graph.fold(structure(problem).follower_nodes, lift)
+    lifted = graph.fold(facts.follower_nodes, lift)
     constraints = (
         Constraint("", lifted[lower.inequalities]),
         Constraint("", lifted[lower.equalities], equality=True),

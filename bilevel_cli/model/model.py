@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 
 from .graph import Array
-from .problem import Level, Problem
 from .symbolic import Symbolic, symbol_type, to_casadi
+
+if TYPE_CHECKING:
+    from .problem import Level, Problem
 
 
 @dataclass(eq=False)

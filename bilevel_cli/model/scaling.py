@@ -1,8 +1,8 @@
 """A problem's well-scaled twin, on which the solvers work.
 
 The twin has the same solutions, in natural units. Its objectives and constraints vary by about
-one over a unit step, bounds written as constraints are bounds, and two opposite inequalities
-are one equality. Answers are always judged on the user's own problem.
+one over a unit step, bounds written as constraints are bounds, two opposite inequalities are one
+equality, and no equality repeats the others. Answers are always judged on the user's own problem.
 """
 
 from __future__ import annotations
@@ -11,14 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..numerics.switches import BIG
+from ..numerics.triplets import Matrix, largest
 from . import algebra, graph
 from .graph import FOLLOWER, LEADER, Array, Node, constant
-from .intervals import Interval
+from .intervals import Interval, intervals
 from .problem import Constraint, Level, Problem, Variable
+from .redundancy import opposites, repeated
 from .structure import structure
 from .units import ANALYSED_VARIABLES, NEAR_ENOUGH, natural_units
 
 PROBES = 6
+LOGSUMEXP_RANGE = 40.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +66,18 @@ def _scaled(problem: Problem, units: tuple[Array, Array] | None = None) -> Scali
     size = problem.upper.size
     with np.errstate(all="ignore"):
         origin, unit = units or natural_units(problem)
-        variation, opposites = _probe(problem, origin, unit)
+        variation = _variations(problem, origin, unit)
+    several = any(root.size > 1 for root in problem.roots)
+    affine = _affine_rows(problem) if several else {}
+    ranges: dict[Node, Interval] = {}
+    if any(node.op == "logsumexp" for node in problem.nodes):
+        facts = structure(problem)
+        ranges = intervals(problem.nodes, facts.leader_box, facts.follower_box())
     spans = {LEADER: slice(0, size), FOLLOWER: slice(size, None)}
 
     def substitute(node: Node, args: list[Node]) -> Node:
+        if node.op == "logsumexp":
+            return _plain_logsumexp(node, args[0], ranges[node.args[0]])
         if node.op != "variable":
             return graph.rebuilt(node, args)
         own = spans[node.depends]
@@ -79,7 +91,11 @@ def _scaled(problem: Problem, units: tuple[Array, Array] | None = None) -> Scali
         box, absorbed = structure(problem).own_bounds(which)
         box = Interval(*((end - origin[span]) / unit[span] for end in box))
         start = (level.start - origin[span]) / unit[span]
-        first, second = opposites[level.inequalities]
+        first = second = np.zeros(0, dtype=int)
+        needed = np.arange(level.equalities.size)
+        if affine:
+            first, second = opposites(*affine[level.inequalities])
+            needed = needed[~repeated(*affine[level.equalities])]
         both_kept = ~(absorbed[first] | absorbed[second])
         first, second = first[both_kept], second[both_kept]
         absorbed[first] = absorbed[second] = True
@@ -89,7 +105,7 @@ def _scaled(problem: Problem, units: tuple[Array, Array] | None = None) -> Scali
         )
         constraints = (
             Constraint("", algebra.take(rows, np.flatnonzero(~absorbed))),
-            Constraint("", equalities, equality=True),
+            Constraint("", algebra.take(equalities, needed), equality=True),
             Constraint("", algebra.take(rows, first), equality=True),
         )
         factors.append(float(variation[level.objective][0]))
@@ -112,10 +128,8 @@ def _variables(level: Level, box: Interval, start: Array) -> tuple[Variable, ...
     )
 
 
-def _probe(
-    problem: Problem, origin: Array, unit: Array
-) -> tuple[dict[Node, Array], dict[Node, tuple[Array, Array]]]:
-    """How much each function varies over a unit step, and which inequalities are opposites."""
+def _variations(problem: Problem, origin: Array, unit: Array) -> dict[Node, Array]:
+    """How much each function varies over a unit step."""
     size, facts = problem.upper.size, structure(problem)
     random = np.random.default_rng(0)
 
@@ -139,18 +153,46 @@ def _probe(
         found = 2 / step * typical(np.array([change[index] for change in changes]))
         if index % 3 == 0:  # An objective is a sum, and each term should vary by about one.
             found /= np.sqrt(max(1, len(origin) / 10))
-        found = np.where(found > 0, found, 1)
-        plain = np.abs(np.log(found)) <= np.log(NEAR_ENOUGH)
-        variation[root] = np.where(plain, 1, 2.0 ** np.round(np.log2(found)))
-    anywhere = [values(origin + unit * random.standard_normal(len(unit))) for _ in range(4)]
-    opposites = {
-        root: _opposites(
-            np.array([each[index] for each in anywhere]), facts.joint_degree[root] == 1
-        )
-        for index, root in enumerate(problem.roots)
-        if index % 3 == 1
-    }
-    return variation, opposites
+        variation[root] = _rounded_unit(np.where(found > 0, found, 1))
+    if problem.has_integers:
+        integer = np.r_[problem.upper.integer, problem.lower.integer]
+        for root, (slopes, _) in facts.linearised(near(random, origin, unit, facts.box)).items():
+            variation[root] = _beside_switches(slopes.scaled(None, unit), integer, variation[root])
+    return variation
+
+
+def _beside_switches(slopes: Matrix, integer: Array, variation: Array) -> Array:
+    """A row with a big-M on an integer variable is measured by its other terms."""
+    count, sizes = len(variation), np.nan_to_num(np.abs(slopes.values), posinf=0)
+    whole, top = integer[slopes.columns], largest(slopes.rows, sizes, count)
+    big = whole & (BIG * sizes > top[slopes.rows])
+    rest = largest(slopes.rows, sizes * ~big, count)
+    switched = (rest > 0) & (BIG * rest <= top)
+    return np.where(switched, _rounded_unit(np.where(switched, rest, 1)), variation)
+
+
+def _rounded_unit(size: Array) -> Array:
+    return np.where(np.abs(np.log(size)) <= np.log(NEAR_ENOUGH), 1, 2.0 ** np.round(np.log2(size)))
+
+
+def _affine_rows(problem: Problem) -> dict[Node, tuple[Matrix, Array]]:
+    """The coefficients and constants of the rows, with none for a row that is not affine."""
+    facts, found = structure(problem), {}
+    linearised = facts.linearised(np.zeros(problem.upper.size + problem.lower.size))
+    for root, (slopes, values) in linearised.items():
+        found[root] = slopes.where(facts.joint_degree[root][slopes.rows] == 1), values
+    return found
+
+
+def _plain_logsumexp(node: Node, argument: Node, reach: Interval) -> Node:
+    """Without the largest element taken out, where no exponential can overflow or vanish. That
+    largest element is a kink to a global solver."""
+    least, most = reach.low.max(), reach.high.max()
+    if not most - least < LOGSUMEXP_RANGE:
+        return graph.rebuilt(node, [argument])
+    shift = constant(least)
+    terms = algebra.elementwise("exp", algebra.subtract(argument, shift))
+    return algebra.add([algebra.elementwise("log", algebra.total(terms)), shift], [1, 1])
 
 
 def near(random: np.random.Generator, centre: Array, reach: Array | float, box: Interval) -> Array:
@@ -166,13 +208,3 @@ def typical(changes: Array) -> Array:
     middle = np.isfinite(sizes).sum(axis=0) // 2
     found = np.sort(sizes, axis=0)[middle, np.arange(sizes.shape[1])]
     return np.where(np.isfinite(found), found, 0)
-
-
-def _opposites(values: Array, affine: Array) -> tuple[Array, Array]:
-    """Pairs of affine rows whose values at several points are negative multiples."""
-    rows = np.flatnonzero(affine & (values[0] != 0))
-    directions = values[:, rows] / np.linalg.norm(values[:, rows], axis=0)
-    order = np.argsort(np.abs(directions[0]))
-    rows, directions = rows[order], directions[:, order]
-    paired = np.flatnonzero(np.abs(directions[:, 1:] + directions[:, :-1]).max(axis=0) < 1e-11)
-    return rows[paired], rows[paired + 1]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..numerics.definite import is_semidefinite
+from ..numerics.triplets import Matrix
 from . import graph
 from .curvature import curvatures, degrees, split_quadratic
 from .graph import BOTH, FOLLOWER, KINKS, LEADER, Array, Node
@@ -87,6 +88,19 @@ class Structure:
         index = [np.full(size, -1) if k % 3 else np.arange(size) for k, size in enumerate(sizes)]
         function = Buffered([model.x, model.y], [ca.densify(rows), sparse_jacobian(rows, both)])
         return function, np.repeat([LEADER] * 3 + [FOLLOWER] * 3, sizes), np.concatenate(index)
+
+    def linearised(self, point: Array) -> dict[Node, tuple[Matrix, Array]]:
+        """The Jacobian in x and y, and the values, of each level's inequalities and equalities."""
+        function, size = self._rows[0], self.problem.upper.size
+        values, entries = function(point[:size], point[size:])
+        whole = Matrix.of(*function.pattern(1), entries, (len(values), len(point)))
+        found, first = {}, 0
+        for index in (1, 2, 4, 5):
+            root = self.problem.roots[index]
+            rows = first + np.arange(root.size)
+            found[root] = whole.take(rows), values[rows]
+            first += root.size * (index % 3)
+        return found
 
     def _bounds(self, level: int, x: Array | None = None) -> tuple[Interval, Array]:
         """The bounds on x and y, and those that constraints on a single variable add.

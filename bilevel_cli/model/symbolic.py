@@ -20,6 +20,11 @@ Symbolic = Any  # casadi.SX or casadi.MX
 SX_OPERATIONS = 4000
 MX_NODE_LENGTH = 20
 
+# CasADi lets these hide an undefined argument. So each such argument is added to the result, by
+# a factor that keeps a NaN and changes no number.
+_HIDING = ("fmin", "fmax", "max", *graph.COMPARISONS)
+NAN_TRACE = 1e-300
+
 _BINARY = {"mul": ca.times, "div": ca.rdivide}
 
 
@@ -31,9 +36,20 @@ def symbol_type(nodes: Sequence[Node]) -> Any:
 def to_casadi(roots: Sequence[Node], x: Symbolic, y: Symbolic) -> list[Symbolic]:
     """The roots as dense columns in x and y."""
     kind = type(x)
+    partial: set[Node] = set()
 
     def visit(node: Node, args: list[Symbolic]) -> Symbolic:
-        return graph.part_of(node, x, y) if node.op == "variable" else _convert(node, args)
+        if node.op == "variable":
+            return graph.part_of(node, x, y)
+        value = _convert(node, args)
+        doubtful = [each for arg, each in zip(node.args, args, strict=True) if arg in partial]
+        index = graph.domain_argument(node)
+        if doubtful or (index is not None and node.args[index].depends):
+            partial.add(node)
+        for each in doubtful if node.op in _HIDING else ():
+            trace = NAN_TRACE * ca.tanh(each)
+            value = value + (ca.sum1(trace) if node.op == "max" else trace)
+        return value
 
     results = graph.fold(graph.ordered(roots), visit)
     return [ca.densify(kind(results[root])) if root.size else kind(0, 1) for root in roots]
@@ -61,7 +77,8 @@ def _convert(node: Node, args: list[Symbolic]) -> Symbolic:
     if op == "max":
         return ca.mmax(args[0])
     if op == "logsumexp":
-        return ca.logsumexp(args[0]) if args[0].numel() > 1 else args[0]
+        largest = ca.mmax(args[0])  # CasADi's own logsumexp cannot be expanded into scalars.
+        return largest + ca.log(ca.sum1(ca.exp(args[0] - largest)))
     if op == "if_else":
         return ca.if_else(*(arg + ca.DM.zeros(node.size) for arg in args))
     return (_BINARY.get(op) or getattr(ca, op))(*args)

@@ -7,12 +7,13 @@ depends on the units in which the user happened to write the problem.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import casadi as ca
 import numpy as np
 
 from ..numerics.forms import Algebra, Atom, Form, Tape, constants
+from ..numerics.switches import switches_of
 from .graph import Array
 from .intervals import Interval
 from .problem import Problem
@@ -24,6 +25,7 @@ ANALYSED_VARIABLES = 120
 ANALYSED_OPERATIONS = 4000
 # An origin or a unit within this factor of the user's own is left as it is.
 NEAR_ENOUGH = 8.0
+SWITCH_TRUST = 0.02
 _PROPORTIONAL = ("fabs", "fmin", "fmax", "if_else_zero")
 
 
@@ -40,7 +42,7 @@ def natural_units(problem: Problem) -> tuple[Array, Array]:
         rows = ca.vertcat(model.G, model.H, model.g, model.h)
         tape = Tape([ca.vertcat(model.x, model.y)], [ca.vertcat(model.F, model.f), rows])
         origin = _origins(tape, box, origin)
-        unit = _units(tape, origin, box)
+        unit = _units(tape, origin, box, integer)
     unit = np.where(width > 0, np.minimum(unit, width), unit)
     plain = integer | (np.abs(np.log(unit)) <= np.log(NEAR_ENOUGH))
     unit = np.where(plain, 1.0, 2.0 ** np.round(np.log2(unit)))
@@ -94,12 +96,12 @@ def _commonest(roots: Sequence[float]) -> float:
     return float(values[np.lexsort((distances.sum(axis=1), -counts))[0]])
 
 
-def _units(tape: Tape, origin: Array, box: Interval) -> Array:
+def _units(tape: Tape, origin: Array, box: Interval, integer: Array) -> Array:
     """Fit the logarithms of the units, robustly: a big-M or a tiny weight is an outlier."""
     algebra = Algebra(len(origin))
     shifted = [u.plus(c) for u, c in zip(algebra.variables, constants(origin), strict=True)]
     objectives, rows = tape.replay(algebra, shifted)
-    balance = _Balance(len(origin))
+    balance = _Balance(integer)
     for atom in algebra.atoms:
         balance.add_atom(atom)
     for form in (*rows, *(Form(0.0, each.terms) for each in objectives)):
@@ -114,7 +116,7 @@ def _units(tape: Tape, origin: Array, box: Interval) -> Array:
     equations = np.vstack([*balance.equations, bounds])
     usable = np.isfinite(equations).all(axis=1)
     matrix, offsets = equations[usable, :-1], equations[usable, -1]
-    weights = trust = np.r_[np.ones(len(balance.equations)), trust][usable]
+    weights = trust = np.r_[balance.trust, trust][usable]
     for _ in range(6):
         weighted = matrix.T * weights
         logs = np.linalg.solve(weighted @ matrix + 1e-4 * np.eye(len(origin)), -weighted @ offsets)
@@ -125,13 +127,23 @@ def _units(tape: Tape, origin: Array, box: Interval) -> Array:
 class _Balance:
     """Log sizes, each an affine function of the log units, and equations that balance them."""
 
-    def __init__(self, variables: int) -> None:
-        self.basis = np.eye(variables + 1)
+    def __init__(self, integer: Array) -> None:
+        self.integer, self.basis = integer, np.eye(len(integer) + 1)
         self.sizes: dict[Atom, Array] = {}
         self.equations: list[Array] = []
+        self.trust: list[float] = []
+
+    def equate(self, differences: Iterable[Array], trust: float = 1.0) -> None:
+        self.equations.extend(differences)
+        self.trust += [trust] * (len(self.equations) - len(self.trust))
 
     def size_of(self, form: Form) -> Array:
         one = self.basis[-1]
+        rest, switches = switches_of(form, self.integer)
+        if switches:  # A big-M tells the size of its partners only if nothing else does.
+            size = self.size_of(rest)
+            self.equate([np.log(each.step) * one - size for each in switches], SWITCH_TRUST)
+            return size
         terms = [self.sizes[atom] + np.log(abs(each)) * one for atom, each in form.terms.items()]
         # A constant that is nearly zero beside the terms is left over from a subtraction.
         if abs(form.constant) > 1e-9 * max(map(abs, form.terms.values()), default=0):
@@ -139,7 +151,7 @@ class _Balance:
         if len(terms) <= 1:
             return terms[0] if terms else 0 * one
         mean = np.mean(terms, axis=0)
-        self.equations.extend(terms - mean)
+        self.equate(terms - mean)
         return mean
 
     def add_atom(self, atom: Atom) -> None:
@@ -156,4 +168,4 @@ class _Balance:
             if atom.op in ("lt", "le"):
                 self.size_of(atom.args[0].plus(atom.args[1].times(-1)))
             elif atom.op != "log":
-                self.equations.extend(args)
+                self.equate(args)

@@ -14,6 +14,10 @@ import casadi as ca
 
 # A sum this small beside its two terms is rounding error, and is taken as zero.
 CANCELLATION = 1e-13
+# Unless it is a constant above this, which is rather what is left beside a big-M.
+LARGEST_NOISE = 1e-6
+# A factor below this is taken as zero.
+VANISHING = 1e-200
 _NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
 _POWERS = {"sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 
@@ -30,20 +34,25 @@ class Atom:
 
 
 class Form:
-    """`constant` plus each atom times its coefficient."""
+    """`constant` plus each atom times its coefficient. `residue` is what rounding took from the
+    constant: all the digits of 5.3 in 5.3 + 1e12 (1 - b)."""
 
-    __slots__ = ("constant", "terms")
+    __slots__ = ("constant", "residue", "terms")
 
-    def __init__(self, constant: float = 0.0, terms: dict[Atom, float] | None = None) -> None:
-        self.constant, self.terms = constant, terms or {}
+    def __init__(
+        self, constant: float = 0.0, terms: dict[Atom, float] | None = None, residue: float = 0.0
+    ) -> None:
+        self.constant, self.terms, self.residue = constant, terms or {}, residue
 
     @property
     def is_affine(self) -> bool:
         return all(atom.op == "variable" for atom in self.terms)
 
     def times(self, factor: float) -> Form:
-        terms = {atom: factor * each for atom, each in self.terms.items()} if factor else {}
-        return Form(factor * self.constant, terms)
+        if abs(factor) < VANISHING:
+            return Form(0.0 * self.constant)
+        terms = {atom: factor * each for atom, each in self.terms.items()}
+        return Form(factor * self.constant, terms, factor * self.residue)
 
     def plus(self, other: Form) -> Form:
         if len(other.terms) > len(self.terms):
@@ -53,7 +62,12 @@ class Form:
             terms[atom] = _sum(terms.get(atom, 0.0), coefficient)
             if not terms[atom]:
                 del terms[atom]
-        return Form(_sum(self.constant, other.constant), terms)
+        a, b = self.constant, other.constant
+        total = a + b
+        if abs(total) < min(CANCELLATION * abs(a), LARGEST_NOISE):
+            return Form(0.0, terms)
+        lost = (a - total) + b if abs(a) > abs(b) else (b - total) + a
+        return Form(total, terms, self.residue + other.residue + lost)
 
     def key(self) -> Hashable:
         terms = sorted((atom.index, f"{each:.14g}") for atom, each in self.terms.items())
@@ -144,6 +158,12 @@ class Algebra:
             return self._power(a, b.constant)
         if op == "if_else_zero" and not a.terms:
             return b if a.constant else Form()
+        if op == "pow" and not a.terms and a.constant > 0:
+            return self._atom("exp", [b.times(math.log(a.constant))])
+        if op == "log" and len(a.terms) == 1 and not a.constant:
+            ((atom, coefficient),) = a.terms.items()
+            if atom.op == "exp" and coefficient > 0:
+                return atom.args[0].plus(Form(math.log(coefficient)))
         return self._atom(op, args)
 
     def _atom(self, op: str, args: Sequence[Form], powers: Sequence[float] = ()) -> Form:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,6 +13,8 @@ import numpy as np
 from .clock import Clock
 from .forms import Algebra, Atom, Form, atoms_under
 from .interrupts import silenced
+from .overflow import overflow
+from .switches import switches_of
 
 if TYPE_CHECKING:
     from .scip_model import ScipModel
@@ -30,6 +32,10 @@ _ENDS: dict[str, End] = {
     "timelimit": "time",
 }
 FLOOR = -1e5
+# SCIP is trusted with numbers up to this many times a row's coefficients.
+FAR = 1e6
+# The objective is weighted, by at most so much, until the gap is well above SCIP's tolerances.
+WEIGHTED_GAP, MOST_WEIGHT = 1e-5, 1e7
 _SETTINGS = {
     # These heuristics cost most of a small solve, and the callers bring their own local solutions.
     **{
@@ -88,18 +94,77 @@ class GlobalSolution:
     reason: str = ""
 
 
-def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> GlobalSolution:
-    from .scip_model import LARGEST_NUMBER, Inexpressible, WorkWatch
+def objective_weight(gap: float) -> float:
+    """By how much SCIP's objective is multiplied, and so its errors in that are divided."""
+    return min(max(1.0, WEIGHTED_GAP / gap), MOST_WEIGHT) if gap > 0 else 1.0
 
+
+def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> GlobalSolution:
+    """With a cutoff, `infeasible` says only that nothing beats it. Where SCIP may lose points to
+    its range of numbers, the search ends as `inexpressible`, with points but no bound."""
     if (program.low > program.high).any():
         return GlobalSolution("infeasible", math.inf)
-    floor = _floor(program, limits.cutoff)
+    weight = objective_weight(limits.gap)
+    floor = max(FLOOR * weight, -FAR * FAR) + weight * _depth(program, limits.cutoff)
+    program = replace(program, objective=program.objective.times(weight))
+    limits = replace(
+        limits,
+        enough=weight * limits.enough,
+        cutoff=weight * limits.cutoff,
+        gap=weight * limits.gap,
+    )
+    excess = overflow(program.low.tolist(), program.high.tolist(), *_forms(program, limits.cutoff))
+    found, built = _solve(program, limits, points, excess.caps, floor, FAR)
+    if built and built.loosened and _is_far(found):
+        # The large numbers do matter. SCIP's bound on them counts only where they are constants.
+        exact, built = _solve(program, limits, points, excess.caps, floor, math.inf)
+        if built and not built.strained and exact.bound < math.inf:
+            found = exact
+        elif exact.points:
+            found = replace(found, points=exact.points)
+    elif built and built.strained:
+        excess.doubt = "coefficients so far apart"
+    if excess.doubt and built:
+        return GlobalSolution("inexpressible", points=found.points, reason=excess.doubt)
+    return replace(found, bound=found.bound / weight)
+
+
+def _is_far(found: GlobalSolution) -> bool:
+    return found.end == "unbounded" or any(np.abs(p).max() > FAR / 100 for p in found.points[:1])
+
+
+def _forms(program: GlobalProgram, cutoff: float) -> tuple[list[Form], list[Form]]:
+    """The forms that are at most zero wherever the cutoff is beaten, and the others."""
+    at_most = [*program.inequalities, program.objective.plus(Form(-min(cutoff, 1e300)))]
+    at_most += [side for form in program.equalities for side in (form, form.times(-1))]
+    at_most += [form.times(-1) for pair in program.pairs for form in pair]
+    return at_most, [form for group in (*program.pairs, *program.choices) for form in group]
+
+
+def _solve(
+    program: GlobalProgram,
+    limits: Limits,
+    points: int,
+    caps: Mapping[Atom, float],
+    floor: float,
+    far: float,
+) -> tuple[GlobalSolution, ScipModel | None]:
+    from .scip_model import Inexpressible, ScipModel
+
+    built = ScipModel(program.algebra, program.low, program.high, program.integer, caps, far)
     try:
-        built = _build(program, limits.tolerance, floor)
+        _build(built, program, limits.tolerance, floor)
     except Inexpressible as error:
-        return GlobalSolution("inexpressible", reason=str(error))
+        return GlobalSolution("inexpressible", reason=str(error)), None
     if built.contradicted:
-        return GlobalSolution("infeasible", math.inf)
+        return GlobalSolution("infeasible", math.inf), None
+    return _optimise(built, program.objective.constant + floor / 2, limits, points), built
+
+
+def _optimise(built: ScipModel, lowest: float, limits: Limits, points: int) -> GlobalSolution:
+    """A bound below `lowest` rests on the objective's floor, and counts as none."""
+    from .scip_model import LARGEST_NUMBER, WorkWatch
+
     model = built.model
     _configure(model, limits)
     watch = WorkWatch(model, limits.work)
@@ -116,7 +181,7 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
     bound = model.getDualbound() if end not in ("unbounded", "failed") else -math.inf
     if end == "infeasible":
         bound = math.inf
-    elif abs(bound) >= LARGEST_NUMBER or bound - program.objective.constant < floor / 2:
+    elif abs(bound) >= LARGEST_NUMBER or bound < lowest:
         end, bound = "unbounded" if end == "solved" else end, -math.inf
     found = [
         np.array([model.getSolVal(solution, variable) for variable in built.variables])
@@ -125,15 +190,17 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
     return GlobalSolution(end, bound, found)
 
 
-def _floor(program: GlobalProgram, cutoff: float) -> float:
-    """A value below which the objective counts as unbounded.
+def _depth(program: GlobalProgram, cutoff: float) -> float:
+    """How far below FLOOR the objective counts as unbounded.
 
     Where a relaxation with SOS1 constraints is unbounded, SCIP often reports a finite optimum that
     is wrong. With a floor under the objective, no relaxation is unbounded.
     """
-    if not program.pairs and all(len(choice) == 1 for choice in program.choices):
+    rows = (*program.inequalities, *program.equalities)
+    switched = program.integer.any() and any(switches_of(row, program.integer)[1] for row in rows)
+    if not (program.pairs or switched) and all(len(choice) == 1 for choice in program.choices):
         return -math.inf
-    return FLOOR - (10 * abs(cutoff - program.objective.constant) if cutoff < math.inf else 0)
+    return -10 * abs(cutoff - program.objective.constant) if cutoff < math.inf else 0.0
 
 
 def _blocks(program: GlobalProgram) -> list[Form]:
@@ -158,10 +225,7 @@ def _blocks(program: GlobalProgram) -> list[Form]:
     return [Form(0.0, block) for block in blocks.values()]
 
 
-def _build(program: GlobalProgram, tolerance: float, floor: float) -> ScipModel:
-    from .scip_model import ScipModel
-
-    built = ScipModel(program.algebra, program.low, program.high, program.integer)
+def _build(built: ScipModel, program: GlobalProgram, tolerance: float, floor: float) -> None:
     for form in program.inequalities:
         built.require(form, slack=tolerance)
     for form in program.equalities:
@@ -174,7 +238,6 @@ def _build(program: GlobalProgram, tolerance: float, floor: float) -> ScipModel:
         else:
             built.either(choice)
     built.minimise(program.objective.constant, _blocks(program), floor)
-    return built
 
 
 def _configure(model: Any, limits: Limits) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from operator import add, mul
 from typing import Any
@@ -13,11 +13,19 @@ import pyscipopt as scip
 from pyscipopt.scip import buildGenExprObj as as_tree
 
 from .forms import Algebra, Atom, Form, atoms_under
+from .ranges import Ranges
+from .switches import Switch, switches_of
 
 # SCIP is handed trees, not graphs. A part with more nodes than this becomes a variable.
 TREE_NODES = 200
 # SCIP reads 1e20 as infinity, and is unreliable well before that.
 LARGEST_NUMBER = 1e15
+# A row with a larger coefficient, or a larger big-M, supports no bound.
+LARGEST_COEFFICIENT, LARGEST_SWITCH = 1e10, 1e7
+# SCIP drops a coefficient below 1e-9, so a row with one below this is scaled up, within reason.
+SMALL_COEFFICIENT, MOST_SCALING, NOISE = 1e-7, 1e5, 1e-14
+# tanh is within 2e-9 of 1 from here on.
+TANH_LEVEL = 10.5
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": scip.exp,
@@ -28,13 +36,14 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "tan": lambda u: scip.sin(u) / scip.cos(u),
     "sinh": lambda u: (scip.exp(u) - scip.exp(-u)) / 2,
     "cosh": lambda u: (scip.exp(u) + scip.exp(-u)) / 2,
-    "tanh": lambda u: 1 - 2 / (scip.exp(2 * u) + 1),
     "log1p": lambda u: scip.log(1 + u),
     "not": lambda u: 1 - u,
     "and": mul,
     "or": lambda u, v: u + v - u * v,
     "if_else_zero": mul,
 }
+# These repeat their arguments.
+_REPEATING = ("fmin", "fmax", "tan", "sinh", "cosh", "tanh", "or")
 _LOGICAL = ("lt", "le", "not", "and", "or")
 
 
@@ -63,10 +72,20 @@ class WorkWatch(scip.Eventhdlr):
 
 
 class ScipModel:
-    """A SCIP model under construction, over the variables of an algebra."""
+    """A SCIP model under construction, over the variables of an algebra.
+
+    Each exponential in `caps` stops growing at that argument. An inequality's numbers beyond
+    `far` are cut back to it, on the side that only admits more points.
+    """
 
     def __init__(
-        self, algebra: Algebra, low: np.ndarray, high: np.ndarray, integer: np.ndarray
+        self,
+        algebra: Algebra,
+        low: np.ndarray,
+        high: np.ndarray,
+        integer: np.ndarray,
+        caps: Mapping[Atom, float],
+        far: float,
     ) -> None:
         self.model = scip.Model()
         self.model.hideOutput()
@@ -74,13 +93,16 @@ class ScipModel:
             self.model.addVar(lb=_end(a), ub=_end(b), vtype="I" if whole else "C")
             for a, b, whole in zip(low, high, integer, strict=True)
         ]
-        self._low = low
+        self._low, self._integer, self._caps, self._far = low, integer, caps, far
+        self._ranges = Ranges(low, high)
         self._atoms: dict[Atom, tuple[Any, int]] = {
             atom: (variable, 1)
             for atom, variable in zip(algebra.atoms, self.variables, strict=False)
         }
         # Whether any constraint has been found that no point meets.
         self.contradicted = False
+        # Whether a number was cut back; and whether one that is too large for SCIP remains.
+        self.loosened = self.strained = False
 
     def expression(self, form: Form) -> Any:
         for number in (form.constant, *form.terms.values()):
@@ -97,6 +119,7 @@ class ScipModel:
         for atom in atoms_under(form, self._atoms):
             tree = self._tree(atom)
             nodes = 1 + sum(self._atoms[each][1] for arg in atom.args for each in arg.terms)
+            nodes *= 2 if atom.op in _REPEATING or atom in self._caps else 1
             if nodes > TREE_NODES:
                 tree, nodes = self._named(tree), 1
             self._atoms[atom] = tree, nodes
@@ -116,8 +139,16 @@ class ScipModel:
         if op in ("fmin", "fmax"):
             spread = abs(as_tree(self.expression(atom.args[0].plus(atom.args[1].times(-1)))))
             return (args[0] + args[1] + (spread if op == "fmax" else -spread)) / 2
-        if op == "pow" and not atom.args[0].terms and atom.args[0].constant > 0:
-            return scip.exp(math.log(atom.args[0].constant) * args[1])
+        if op == "tanh":
+            levels_off = self._ranges.of(atom.args[0])[1] > TANH_LEVEL
+            u = args[0] - _beyond(args[0], TANH_LEVEL) if levels_off else args[0]
+            return 1 - 2 / (scip.exp(2 * u) + 1)
+        if atom in self._caps:
+            return scip.exp(args[0] - _beyond(args[0], self._caps[atom]))
+        if op == "log":  # Past its cap, an exponential is all of its sum.
+            capped = [each for each in atom.args[0].terms if each in self._caps]
+            rest = (_beyond(as_tree(self.expression(e.args[0])), self._caps[e]) for e in capped)
+            return reduce(add, rest, scip.log(args[0]))
         if op in ("floor", "ceil"):
             return self._whole(atom.args[0], 1 if op == "floor" else -1)
         if op in ("lt", "le"):
@@ -149,28 +180,88 @@ class ScipModel:
         if not form.terms and not math.isnan(form.constant):
             self.contradicted |= (abs(form.constant) if equality else form.constant) > slack
             return
-        expression = self.expression(form)
-        self.model.addCons(expression == 0 if equality else expression <= 0)
+        if equality and not self._has_switch(form):
+            self.model.addCons(self._row(form) == 0)
+            return
+        for side in (form, form.times(-1)) if equality else (form,):
+            if (expression := self._at_most(side)) is not None:
+                self.model.addCons(expression <= 0)
+
+    def _has_switch(self, form: Form) -> bool:
+        return bool(switches_of(form, self._integer)[1])
+
+    def _row(self, form: Form) -> Any:
+        """The form times a positive number, such that SCIP keeps all its terms."""
+        largest = _largest(form)
+        self.strained |= largest > LARGEST_COEFFICIENT
+        sizes = [size for each in form.terms.values() if (size := abs(each)) > NOISE * largest]
+        factor = min(SMALL_COEFFICIENT / min(sizes, default=1.0), MOST_SCALING)
+        return self.expression(form.times(factor) if factor > 1 else form)
+
+    def _at_most(self, form: Form) -> Any:
+        """An expression that can be at most zero wherever the form is, with each big-M as a
+        switch and no number beyond `far`. None if that leaves nothing to ask."""
+        rest, switches = switches_of(form, self._integer)
+        far = self._far * max(_largest(rest), 1.0)
+        if abs(rest.constant) > far and rest.terms:
+            least, most = self._ranges.of(rest)
+            self.loosened |= least <= 0 < most or bool(switches)
+            if rest.constant < 0:
+                return None
+            if least > 0 and not switches:
+                return self.expression(Form(1.0))
+            rest = Form(far, rest.terms)
+        if not switches:
+            return self._row(rest)
+        reach = self._ranges.of(rest) if len(switches) == 1 else (-math.inf, math.inf)
+        return self.expression(rest) + scip.quicksum(self._switch(s, reach) for s in switches)
+
+    def _switch(self, switch: Switch, reach: tuple[float, float]) -> Any:
+        """A big-M term, beside a rest that stays within `reach`. It gives room only where its
+        count is below zero by a whole step, whatever the tolerance on integers is."""
+        model, count, far = self.model, self.expression(switch.count), self._far
+        size = min(switch.step, max(2 * -reach[0], 2 * reach[1], 1.0))
+        self.loosened |= size > far
+        self.strained |= LARGEST_SWITCH < size <= far
+        least, most = self._ranges.of(switch.count)
+        above = model.addVar(lb=0, ub=None if most > 0 else 0)
+        model.addCons(count - above <= 0)
+        if least >= 0:
+            return min(size, far) * above
+        room, closed = model.addVar(lb=0), model.addVar(lb=0)
+        model.addCons(count + 1 - closed <= 0)
+        model.addConsSOS1([room, closed])
+        if size <= far:
+            model.addCons(room - size * (above - count) <= 0)
+        return min(size, far) * above - room
 
     def complementary(self, first: Form, second: Form) -> None:
         """Both are at least zero, and one is zero."""
         self.model.addConsSOS1([self._nonnegative(first), self._nonnegative(second)])
 
     def _nonnegative(self, form: Form) -> Any:
+        """A variable that is zero only where the form is, which must not be negative."""
         if len(form.terms) == 1 and not form.constant:
             ((atom, coefficient),) = form.terms.items()
             if atom.op == "variable" and coefficient > 0 and self._low[atom.index] >= 0:
                 return self.variables[atom.index]
-        return self._named(self.expression(form), 0)
+        if abs(form.constant) <= self._far and not self._has_switch(form):
+            return self._named(self._row(form), 0)
+        self.require(form.times(-1))
+        return self._excess(form)
+
+    def _excess(self, form: Form) -> Any:
+        """A variable that is zero only where the form is at most zero."""
+        excess = self.model.addVar(lb=0)
+        if (expression := self._at_most(form)) is not None:
+            self.model.addCons(expression - excess <= 0)
+        return excess
 
     def either(self, forms: Sequence[Form]) -> list[Any]:
         """At least one of the forms is at most zero. Returns a binary variable for each."""
-        chosen = []
-        for form in forms:
-            flag, excess = self.model.addVar(vtype="B"), self.model.addVar(lb=0)
-            self.model.addCons(self.expression(form) - excess <= 0)
-            self.model.addConsSOS1([flag, excess])
-            chosen.append(flag)
+        chosen = [self.model.addVar(vtype="B") for _ in forms]
+        for flag, form in zip(chosen, forms, strict=True):
+            self.model.addConsSOS1([flag, self._excess(form)])
         self.model.addCons(scip.quicksum(chosen) >= 1)
         return chosen
 
@@ -180,6 +271,14 @@ class ScipModel:
         for part, value in zip(parts, values, strict=True):
             self.model.addCons(self.expression(part) - value <= 0)
         self.model.setObjective(scip.quicksum(values) + self.expression(Form(constant)))
+
+
+def _beyond(u: Any, level: float) -> Any:
+    return (u - level + abs(u - level)) / 2
+
+
+def _largest(form: Form) -> float:
+    return max(map(abs, form.terms.values()), default=0.0)
 
 
 def _end(bound: float) -> float | None:

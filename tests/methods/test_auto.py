@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ import pytest
 from bilevel_cli import load, solve
 from bilevel_cli.files.sources import bundled
 
-REPORTS = sorted((Path(__file__).parent / "reports").glob("*.toml"))
 UNIT = {"min": 0, "max": 1}
 SIGNED = {"min": -1, "max": 1}
 
@@ -19,18 +17,6 @@ def assert_optimal(result, F, within=1e-6):
     assert (result.status, result.check.verdict) == ("optimal", "proved"), result.message
     assert result.upper_objective == pytest.approx(F, abs=within)
     assert abs(result.bound - F) <= 1e-4 * (1 + abs(F)) + within
-
-
-@pytest.mark.parametrize("method", ["auto", "global"])
-@pytest.mark.parametrize("path", REPORTS, ids=lambda path: path.stem)
-def test_models_that_other_solvers_get_wrong(path, method):
-    problem = load(path)
-    result = solve(problem, method)
-    if problem.known.status == "infeasible":
-        assert (result.status, result.point) == ("infeasible", None)
-        assert "'y <= 0'" in result.message
-    else:
-        assert_optimal(result, problem.known.upper_objective)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from ...follower.violations import RESOLUTION
 from ...model.curvature import degrees
 from ...model.graph import FOLLOWER, LEADER, Array, Node, domain_argument
 from ...model.intervals import Interval, intervals
@@ -25,9 +26,10 @@ from ...model.structure import structure
 from ...model.symbolic import Symbolic
 from ...numerics.buffers import Buffered
 from ...numerics.clock import Clock
-from ...numerics.forms import Tape
+from ...numerics.forms import Algebra, Tape
 from ...numerics.ipopt import Ipopt
 from ...numerics.program import Program
+from ...numerics.switches import BIG
 
 ACTIVE = 1e-6
 NEGLIGIBLE = 1e-10
@@ -94,7 +96,7 @@ class Cutter:
         values = self._linearised(x, reply)[0]
         by_x, by_y = (np.nan_to_num(self._linearised.dense(k), posinf=0, neginf=0) for k in (1, 2))
         active: Array = self.in_y & (values > -ACTIVE)
-        slope = self._following(x, active, by_x, by_y)
+        slope = self._following(x, active, by_x * ~self._switches(by_x, by_y), by_y)
         if slope.any() and not self._defined(x, reply, slope):
             slope = np.zeros_like(slope)
         drift = by_x + by_y @ slope
@@ -104,10 +106,9 @@ class Cutter:
         if (active & varying & ~self.equality).any():
             reply = self._pushed(x, reply, gap, varying & ~self.equality, clock)
         model = self.problem.model
-        z = ca.DM(reply - slope @ x) + (
-            ca.mtimes(ca.sparsify(ca.DM(slope)), model.x) if len(x) else 0
-        )
-        f, rows = self._functions(model.x, z)
+        if (active & varying & self.equality).any():
+            varying &= ~self._held_exactly(x, reply, slope)
+        f, rows = self._along(x, reply, slope)
         values = self._linearised(x, reply)[0]
         margins = [
             self._lattice_margin(x, values[row], drift[row]) if self.affine[row] else 0.0
@@ -117,6 +118,27 @@ class Cutter:
         return Cut(
             self.problem, model.f - f - charge, rows_of(rows, varying), np.array(margins), sound
         )
+
+    def _along(self, x: Array, reply: Array, slope: Array) -> tuple[Symbolic, Symbolic]:
+        """f and the rows at z(x)."""
+        leader = self.problem.model.x
+        z = ca.DM(reply - slope @ x) + (
+            ca.mtimes(ca.sparsify(ca.DM(slope)), leader) if len(x) else 0
+        )
+        f, rows = self._functions(leader, z)
+        return f, rows
+
+    def _held_exactly(self, x: Array, reply: Array, slope: Array) -> Array:
+        """The equalities whose terms in x cancel along z(x), as in y z = x if only z moves."""
+        algebra = Algebra(len(x))
+        tape = Tape([self.problem.model.x], [self._along(x, reply, slope)[1]])
+        (rows,) = tape.replay(algebra, algebra.variables)
+        return self.equality & [not row.terms and abs(row.constant) <= ACTIVE for row in rows]
+
+    def _switches(self, by_x: Array, by_y: Array) -> Array:
+        """Which slopes in x are big-Ms. A reply does not follow those: the row is on or off."""
+        others = np.abs(by_y).max(axis=1, keepdims=True, initial=0)
+        return self.problem.upper.integer & (np.abs(by_x) >= BIG * others)
 
     def _following(self, x: Array, active: Array, by_x: Array, by_y: Array) -> Array:
         """dz/dx, such that independent active rows stay put: first those that x can violate."""
@@ -132,6 +154,14 @@ class Cutter:
         for movable in (np.ones(lower.size, dtype=bool), ~lower.integer):
             kept = rows[_independent(by_y[rows][:, movable])]
             slope[:] = 0
+            if (self.equality & ~self.affine)[kept].any():
+                # With the fewest variables moving, a product of two of them stays affine in x.
+                order = np.flatnonzero(movable)[
+                    np.argsort(-np.abs(by_y[kept][:, movable]).max(axis=0))
+                ]
+                movable = np.isin(
+                    np.arange(lower.size), order[_independent(by_y[kept][:, order].T)]
+                )
             if len(kept):
                 slope[movable] = -np.linalg.lstsq(by_y[kept][:, movable], by_x[kept])[0]
             whole = np.round(slope)
@@ -176,11 +206,14 @@ class Cutter:
             return 0.0
         size: float = np.abs(slopes[used]).min()
         ratios = [Fraction(each / size).limit_denominator(1000) for each in slopes[used]]
-        if not np.allclose([size * float(each) for each in ratios], slopes[used], 0, NEGLIGIBLE):
+        whole = [size * float(each) for each in ratios]
+        if not np.allclose(whole, slopes[used], RESOLUTION, NEGLIGIBLE):
             return 0.0
         step = size / math.lcm(*(ratio.denominator for ratio in ratios))
         offset = (value + slopes @ (np.round(x) - x)) % step
-        return float(offset if offset > ACTIVE else offset + step)
+        # A margin that is too small only weakens the cut, so rounding is taken off it.
+        error = 4 * RESOLUTION * (abs(value) + np.abs(slopes).sum())
+        return float(max(0.0, min((offset if offset > ACTIVE else offset + step) - error, BIG)))
 
     def _defined(self, x: Array, reply: Array, slope: Array) -> bool:
         """Whether the follower's functions are defined at z(x) for every x within its bounds."""

@@ -11,7 +11,10 @@ import numpy as np
 
 from ...follower.local import local_follower
 from ...follower.reply import allowed_gap, best_reply
+from ...follower.search import sample
+from ...follower.violations import as_reply
 from ...model.graph import Array
+from ...model.intervals import Interval
 from ...model.scaling import scaling
 from ...model.structure import structure
 from ...numerics.ipopt import LocalSolution
@@ -30,6 +33,7 @@ LOCAL_ROUNDS = 4
 LOCAL_CUTS = 12
 # The conditions count as met when none is violated by this much.
 MET = 1e-7
+DOWNHILL, DOWNHILL_STARTS = 100.0, 6
 
 
 def _lost(relaxed: float, exact: float) -> bool:
@@ -136,6 +140,21 @@ class Workspace:
         self.cuts.append(self._cutter.cut(x, y, reply, gap, self.clock))
         self.ledger.details["cuts"] = len(self.cuts)
         return True
+
+    def cut_unbounded(self, x: Array, y: Array) -> None:
+        """Cut with a reply some way down an unbounded follower's slope: near enough for SCIP's
+        numbers, and far enough to beat the stationary replies at other x too."""
+        follower, lower = local_follower(self.twin), self.twin.lower
+        reach = DOWNHILL * max(1.0, np.abs(y).max())
+        box = Interval(np.maximum(lower.min, y - reach), np.minimum(lower.max, y + reach))
+        f, found = self.twin.values(x, y).f, []
+        for start in sample(self.random, y, box, DOWNHILL_STARTS):
+            point = follower.solve(x, start, 1.0, self.clock, box=box).point
+            reply = follower.candidate(x, point)
+            if reply and as_reply(self.problem, *self.scaled.to_user(x, reply.y)):
+                found.append(reply)
+        if found and (best := min(found, key=lambda each: each.value)).value < f - MET:
+            self.add_cut(x, y, best.y, f - best.value)
 
     def descend(
         self, x: Array, y: Array, first: float | None, route: str, box: Bounds | None = None

@@ -6,8 +6,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from ....follower.reply import best_reply
+from ....model.figures import figure
 from ....model.graph import constant
 from ....model.problem import Constraint, Problem
+from ....numerics.clock import Clock
 from ...ledger import Ledger
 from ...local.workspace import Workspace
 from .rounds import Effort, Rounds
@@ -15,6 +18,7 @@ from .rounds import Effort, Rounds
 # A longer list of constraints is named as a whole, without looking for the few that matter.
 FILTERED_UP_TO = 12
 SECONDS = 10.0
+NAMED = 3
 
 
 def why_infeasible(ledger: Ledger) -> str:
@@ -59,9 +63,24 @@ def why_infeasible(ledger: Ledger) -> str:
         names = needed(upper, lambda rest: infeasible(rest, lower, False))
         return f"The leader's constraints{names} and the follower's cannot be met together."
     if not upper or infeasible((), lower, True):
+        return _no_reply(ledger, clock)
+    names = needed(upper, lambda rest: infeasible(rest, lower, True))
+    return f"No optimal reply of the follower meets the leader's constraints{names}."
+
+
+def _no_reply(ledger: Ledger, clock: Clock) -> str:
+    """Why the follower has no optimal reply, as far as one decision of the leader's shows it."""
+    problem, upper = ledger.problem, ledger.problem.upper
+    x = ledger.last.x if ledger.last else ledger.tidied(upper.start, problem.lower.start)[0]
+    if best_reply(problem, x, clock=clock).state != "unbounded":
         return (
             "The follower has no optimal reply at any x: wherever its problem is feasible, it is "
             "unbounded or its optimum is not attained."
         )
-    names = needed(upper, lambda rest: infeasible(rest, lower, True))
-    return f"No optimal reply of the follower meets the leader's constraints{names}."
+    values = [f"{upper.variable_label(j)} = {figure(x[j])}" for j in range(min(len(x), NAMED))]
+    where = f" at {', '.join(values)}{', ...' * (len(x) > NAMED)}" if values else ""
+    verb = "falls" if problem.lower.sense > 0 else "rises"
+    return (
+        f"The follower has no optimal reply at any x. Its problem is unbounded{where}: "
+        f"its objective {verb} without limit."
+    )

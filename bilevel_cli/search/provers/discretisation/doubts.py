@@ -27,11 +27,11 @@ class Infeasibility(GeneralStage):
         multistart(self.work, STARTS)
         if ledger.impossible and ((scaled.unit != 1).any() or scaled.origin.any()):
             clock = ledger.clock.within(SECONDS)
-            second = ledger.child(in_own_units(self.problem), clock, patient=False)
+            second = ledger.child(in_own_units(self.problem), clock, patient=False, explains=False)
             second.shared("second opinion", lambda: True)
             turn.delegate(second)
             if second.best:
                 ledger.offer(second.best.x, second.best.y, second.best.source)
-        if ledger.impossible:
+        if ledger.impossible and ledger.explains:
             ledger.prove_infeasible(SOURCE, why_infeasible(ledger))
         return False

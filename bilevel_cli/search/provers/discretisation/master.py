@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from ....model.graph import FOLLOWER
+from ....model.graph import FOLLOWER, Array
 from ....model.problem import Problem
 from ....model.structure import structure
 from ....numerics.forms import Algebra, Atom, Form, Tape
@@ -20,10 +20,13 @@ from ....numerics.scip import GlobalProgram
 from ...local.conditions import necessary_conditions
 from ...local.cuts import Cut
 from ...local.relaxation import Bounds
+from .multipliers import LARGEST, SMALLEST, stationarity_weights
 
 # SCIP's tolerance is absolute, and a follower's gap of ε can move F by √ε.
 CUT_WEIGHT = 100.0
 CURVATURE_UP_TO = 4
+# A term below this share of the largest may be rounding error.
+NOISE = 1e-11
 
 
 class Master:
@@ -37,9 +40,8 @@ class Master:
         self.algebra = Algebra(len(program.low))
         variables, size = self.algebra.variables, problem.upper.size
         self.primal = variables[:size], variables[size : size + problem.lower.size]
-        (objective,), rows, self.equalities, slacks, duality, *self.choices = tape.replay(
-            self.algebra, variables
-        )
+        replayed, self.units = self._replayed(tape)
+        (objective,), rows, self.equalities, slacks, duality, *self.choices = replayed
         paired = set(conditions.slack_rows.tolist())
         self.inequalities = [
             as_squares(self.algebra, row) for index, row in enumerate(rows) if index not in paired
@@ -54,6 +56,22 @@ class Master:
             atom.op == "variable" or (factors(atom) and len(atom.args) == 1 and coefficient > 0)
             for atom, coefficient in self.objective.terms.items()
         )
+
+    def _replayed(self, tape: Tape) -> tuple[list[list[Form]], Array]:
+        """The tape's forms, and the unit in which each variable stands in them."""
+        conditions, variables = self.conditions, self.algebra.variables
+        replayed, count = tape.replay(self.algebra, variables), conditions.stationarity.numel()
+        if not count or not conditions.duality.numel():  # Fritz John's multipliers have a sum.
+            return replayed, np.ones(len(variables))
+        weights, factors = stationarity_weights(
+            replayed[2][-count:], conditions.primal_size, len(variables)
+        )
+        if (weights != 1).any():
+            scaled = [each.times(1 / k) for each, k in zip(variables, factors, strict=True)]
+            replayed = tape.replay(self.algebra, scaled)
+            rows = zip(replayed[2][-count:], weights, strict=True)
+            replayed[2][-count:] = [row.times(weight) for row, weight in rows]
+        return replayed, 1 / factors
 
     def _by_duality(self, objective: Form, zero: Form) -> Form:
         """Trade products of x and y in F, such as price times demand, for the follower's dual
@@ -90,11 +108,18 @@ class Master:
                 ((excess, *rows),) = cut.tape.replay(self.algebra, *self.primal)
                 shifts = np.maximum(escape - cut.margins, 0)
                 rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
-                choices.append([excess.times(CUT_WEIGHT), *rows])
+                choices.append([excess.times(_weight(excess)), *rows])
         return GlobalProgram(
             *(self.algebra, *bounds, self.conditions.program.integer, self.objective),
             *(self.inequalities, self.equalities, self.pairs, choices),
         )
+
+
+def _weight(excess: Form) -> float:
+    """Enough that SCIP's tolerance does not swallow the cut's smallest term."""
+    sizes = sorted(map(abs, excess.terms.values())) or [1.0]
+    least = next(size for size in sizes if size >= NOISE * sizes[-1])
+    return max(CUT_WEIGHT, min(SMALLEST / least, LARGEST / sizes[-1]))
 
 
 def _curvature_choices(problem: Problem) -> list[ca.SX]:

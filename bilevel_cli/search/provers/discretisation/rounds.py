@@ -16,7 +16,7 @@ from ....model.graph import Array
 from ....model.structure import structure
 from ....numerics.clock import Allowance, Clock
 from ....numerics.forms import Form
-from ....numerics.scip import GlobalSolution, Limits, solve_globally
+from ....numerics.scip import GlobalSolution, Limits, objective_weight, solve_globally
 from ...local.relaxation import Bounds, relaxation
 from ...local.workspace import ESCAPE, Workspace
 from ...stage import Turn
@@ -30,6 +30,11 @@ SIMPLE_WORK = 16_000
 SECONDS = 8.0
 # SCIP's feasibility tolerance. The finer ones are tried when the bound stalls short of the gap.
 TOLERANCES = (1e-7, 1e-9)
+# A bound may be too high by this much of SCIP's weighted objective, and of F's natural unit.
+ABSOLUTE_ERROR, RELATIVE_ERROR = 1e-7, 1e-10
+# More than a tolerance plausibly moves a bound, as a share of 1 + |F| in natural units.
+LEAP = 0.03
+SECOND_OPINION = {"presolving/maxrounds": 0, "randomization/randomseedshift": 1}
 
 
 class Effort(Allowance):
@@ -60,6 +65,8 @@ class Rounds:
         self.count = 0
         self.system = self.master.conditions
         self.last = GlobalSolution("work")
+        # Whether the next solve differs from the last only in its tolerance.
+        self._refining = False
 
     def run(self, effort: Effort, box: Bounds | None = None, escape: float = 0.0) -> float:
         """Go on until the gap closes, the bound stalls or the effort is spent.
@@ -68,12 +75,14 @@ class Rounds:
         """
         work, bound = self.work, -math.inf
         tolerances = iter(TOLERANCES)
-        tolerance = next(tolerances)
+        tolerance, self._refining = next(tolerances), False
         while not (effort.spent or work.ledger.done):
-            before = work.ledger.F
+            before, had_points = work.ledger.F, bool(self.last.points)
             found = self.last = self._solve(effort, box, escape, tolerance)
             # The checked point meets every condition, so a bound above it is a numerical failure.
             mistaken = work.ledger.exact and found.bound > before + work.ledger.gap
+            # Nor can a finer tolerance show that what a coarser one solved has no solution.
+            mistaken = mistaken or (self._refining and had_points and found.bound == math.inf)
             if not mistaken or box or escape:
                 bound = max(bound, found.bound)
             if not box and not escape:
@@ -87,7 +96,8 @@ class Rounds:
             work.ledger.report(SOURCE)
             if bound == math.inf or work.ledger.F - bound <= work.ledger.gap:
                 break
-            if not progress and not work.ledger.F < before - work.ledger.gap:
+            self._refining = not progress and not work.ledger.F < before - work.ledger.gap
+            if self._refining:
                 stalled = found.end in ("solved", "infeasible", "failed")
                 if not stalled or (tolerance := next(tolerances, 0.0)) == 0:
                     break
@@ -123,9 +133,22 @@ class Rounds:
             # SCIP also says this of an objective that falls without limit, so ask without it.
             found = solve_globally(replace(program, objective=Form()), limits)
             found = found if found.end == "infeasible" else replace(found, bound=-math.inf)
+        if not box and not escape and self._is_surprising(found, F):
+            again = solve_globally(program, replace(limits, settings=SECOND_OPINION))
+            found = min(found, again, key=lambda each: each.bound)
         effort.rounds -= 1
         self.count += 1
-        return replace(found, bound=found.bound * unit)
+        error = ABSOLUTE_ERROR / objective_weight(limits.gap) + RELATIVE_ERROR
+        points = [point * self.master.units for point in found.points]
+        return replace(found, bound=(found.bound - error) * unit, points=points)
+
+    def _is_surprising(self, found: GlobalSolution, F: float) -> bool:
+        """Whether a solve needs a second one to agree: it finds no point at all, or a finer
+        tolerance alone has made the bound leap."""
+        if found.bound == math.inf:
+            return F == math.inf
+        before = self.last.bound / self.work.scaled.upper_unit
+        return self._refining and found.bound > before + LEAP * (1 + abs(before))
 
     def _follow(self, point: Array, box: Bounds | None, escape: float) -> bool:
         """Draw a checked point and cuts from a solution. True if the cuts now exclude it."""
@@ -159,6 +182,8 @@ class Rounds:
         x = np.where(work.twin.upper.integer, np.round(x), x)
         user_x, user_y = work.scaled.to_user(x, y)
         reply = best_reply(work.problem, user_x, user_y, work.request.seed, work.clock)
+        if reply.state == "unbounded":
+            work.cut_unbounded(x, y)
         if reply.y is None or reply.state == "unbounded":
             return
         z = work.scaled.to_twin(user_x, reply.y)[1]
