@@ -1,0 +1,153 @@
+"""Points for a linear follower with integers: round an x, ask the follower, and move x on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...model.problem import Problem
+from ...numerics.clock import Allowance
+from ...numerics.triplets import Array
+from ..ledger import Ledger
+from ..provers.integer.form import has_integer_follower
+from ..stage import Stage, Turn
+
+if TYPE_CHECKING:
+    from ..provers.integer.points import Points
+
+SOURCE = "rounding and local search"
+# The share of a turn that it takes. Most models are proved before a second one.
+FIRST_SHARE, SHARE = 0.01, 0.15
+# The weights of the follower's cost beside F, each in its own units.
+BLENDS = (0.0, 1.0, 100.0, 0.3, 3.0)
+NODES = 200
+
+
+class Rounding(Stage):
+    """Starts from optima of both levels' constraints under blends of the two objectives, then
+    tries steps and swaps in the variables that the follower sees."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        self._random = np.random.default_rng(ledger.request.seed)
+        self._tries: Iterator[None] | None = None
+
+    @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return has_integer_follower(problem)
+
+    def run(self, turn: Turn) -> bool:
+        from ..provers.integer.points import Points
+
+        points = Points.of(self.ledger)
+        self._tries = self._tries or self._search(points)
+        share = Allowance(turn.clock, turn.left * (SHARE if turn.index else FIRST_SHARE))
+        if not turn.budget.effort:  # No prover follows.
+            share = turn
+        offered = turn.clock.meter.work
+        try:
+            for _ in self._tries:
+                turn.clock.meter.work += 0.3
+                if turn.clock.meter.work > offered + NODES:
+                    points.publish()
+                    offered = turn.clock.meter.work
+                if share.spent or self.ledger.done:
+                    return True
+        finally:
+            points.publish()
+        return False
+
+    def _search(self, points: Points) -> Iterator[None]:
+        """Yields after each x that it tries."""
+        from ..provers.integer.milp import Milp, solve_relaxed
+
+        form, program, clock = points.form, points.program, points.clock
+        own = np.zeros(program.width)
+        for block in form.blocks:
+            own[block.cost.row[0]] = block.cost.row[1]
+        own *= (np.linalg.norm(form.cost) or 1.0) / (np.linalg.norm(own) or 1.0)
+        for blend in BLENDS[:3]:
+            found = solve_relaxed(program, form.cost + blend * own, clock)
+            if found.end == "infeasible":
+                return
+            if found.solved:
+                points.attempt(points.tidied(found.point[: form.split]), SOURCE)
+            yield
+        milp = Milp(program, 1e-7, {}, searching=True)
+        for blend in BLENDS:
+            if (point := milp.solve(form.cost + blend * own, clock, NODES).point) is not None:
+                self._settle(points, points.tidied(point[: form.split]))
+            yield
+            if points.best is not None:
+                yield from descend(points, points.best[: form.split], points.F, self._random)
+        while len(form.linking):
+            if points.best is None:
+                noise = self._random.normal(size=program.width) * np.abs(own + form.cost).max()
+                point = milp.solve(noise + own, clock, NODES).point
+                if point is not None:
+                    self._settle(points, points.tidied(point[: form.split]))
+                yield
+            else:
+                yield from shaken(points, self._random)
+                self._settle(points, points.best[: form.split])
+
+    @staticmethod
+    def _settle(points: Points, x: Array) -> None:
+        points.attempt(x, SOURCE)
+        if not points.pessimistic:
+            points.complete(x, points.answers(x), SOURCE)
+
+
+def shaken(points: Points, random: np.random.Generator) -> Iterator[None]:
+    """A descent from a few random moves away from the best point."""
+    assert points.best is not None
+    x, F = points.best[: points.form.split], math.inf
+    for _ in range(random.integers(2, 6)):
+        for moved in _moves(points, x, random):
+            yield
+            if (value := points.attempt(moved, SOURCE)) < math.inf:
+                x, F = moved, value
+                break
+    yield
+    yield from descend(points, x, F, random)
+
+
+def descend(points: Points, x: Array, F: float, random: np.random.Generator) -> Iterator[None]:
+    """Take each move that lowers F, until a round of moves has none."""
+    while True:
+        for moved in _moves(points, x, random):
+            yield
+            if (value := points.attempt(moved, SOURCE)) < F:
+                x, F = moved, value
+                break
+        else:
+            return
+
+
+def _moves(points: Points, x: Array, random: np.random.Generator) -> Iterator[Array]:
+    """x with one variable moved, and with a second one moved too where a row then needs it."""
+    linking, integer = points.form.linking, points.program.integer
+    spans = np.minimum(points.high - points.low, 2 * (1 + np.abs(x)))
+
+    def moved(start: Array, column: int, sign: float) -> Array:
+        length = spans[column] * 2.0 ** -random.integers(1, 10)
+        end = start.copy()
+        end[column] += sign * (math.ceil(length) if integer[column] else length)
+        return np.clip(end, points.low, points.high)
+
+    for choice in random.permutation(np.tile(np.arange(2 * len(linking)), 2)).tolist():
+        column = linking[choice // 2]
+        end = moved(x, column, 1 - 2 * (choice % 2))
+        if end[column] == x[column]:
+            continue
+        if not points.allows(end) or random.random() < 0.3:
+            pairs = (
+                moved(end, other, random.choice((-1, 1))) for other in random.choice(linking, 8)
+            )
+            allowed = (each for each in pairs if points.allows(each) and (each != x).any())
+            end = next(allowed, x)
+        if end is not x:
+            yield end

@@ -1,0 +1,185 @@
+"""The facts that a follower's optimality gives, one block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from ....numerics.triplets import Array, Matrix
+from .facts import Fact, combined
+from .form import Share
+from .gauges import Gauges
+from .milp import Solved, falling_ray
+from .points import Harm, Points
+from .policy import moving_reply, no_dearer
+from .program import ROUNDING, extremes
+from .replies import Replies
+from .steps import free_costs, short_steps
+
+# The pool starts with at most this many terms.
+SEEDED_TERMS = 60_000
+# A block with no x in its rows, and at most this many replies, is written out at the start.
+FEW_REPLIES = 40
+_FIRST = np.zeros(1, int)
+
+
+class Teacher:
+    """Makes one block's facts."""
+
+    def __init__(self, replies: Replies, gauges: Gauges) -> None:
+        self.replies, self.block, form = replies, replies.block, gauges.form
+        block, own, width = self.block, self.block.own, form.relaxation.width
+        self._linked = np.flatnonzero(block.linked)
+        self._links = gauges.watch(block.links)
+        self._leeway = 1e-9 * extremes(own.rows)[0] + ROUNDING * np.abs(own.sides)
+        loads = Matrix.of(
+            np.concatenate([block.links.rows, own.rows.rows]),
+            np.concatenate([block.links.columns, block.columns[own.rows.columns]]),
+            np.concatenate([block.links.values, own.rows.values]),
+            (len(own.sides), width),
+        )
+        self.stepping = bool((np.abs(free_costs(block)) > 0).any())
+        self.loads = gauges.watch(loads if self.stepping else loads.where(loads.rows < 0))
+        columns, values = block.cost.row
+        saving = Matrix.of(np.zeros(len(columns)), columns, -values, (1, width))
+        self._saving = None if block.cost.priced else gauges.watch(saving)
+        self.moving = not (own.integer.all() or form.whole[block.links.columns].all())
+
+    def escape(self, x: Array, reply: Array) -> Fact:
+        """The leader has taken away the room for this reply."""
+        block, rows = self.block, self._linked
+        room = block.room(x)
+        slack, leeway = room - block.own.rows @ reply, self.replies.leeway(room, reply)
+        return self._links.past(rows, (block.links @ x)[rows], slack[rows], leeway[rows])
+
+    def of_reply(self, x: Array, reply: Array) -> Fact:
+        """y is as good as this reply, unless the reply is not feasible."""
+        if self._saving is None:
+            cheaper = Fact.of(no_dearer(self.block, reply))
+        else:
+            cheaper = self._saving.at_least(_FIRST, -np.array([self.block.cost.cost @ reply]))
+        return cheaper | self.escape(x, reply)
+
+    def of_step(self, variables: Array, moves: Array) -> Fact:
+        """A step that lowers the cost breaks a bound or a row. One in continuous variables alone
+        may be as short as it likes, so the bound or the row is then met exactly."""
+        own, columns = self.block.own, self.block.columns[variables]
+        step = np.zeros(own.width)
+        step[variables] = moves
+        rise = own.rows @ step
+        rows = np.flatnonzero(rise > 0)
+        ends = np.where(moves > 0, own.high[variables], -own.low[variables])
+        sides = (own.sides + own.crumbs)[rows]
+        if own.integer[variables].any():
+            ends = ends - np.abs(moves) + own.integer[variables]
+            loads = self.loads.past(rows, 0 * sides, sides - rise[rows], self._leeway[rows])
+            others = [replace(term, strict=False) for term in loads.others]
+            loads = Fact(loads.literals, loads.sides, np.zeros_like(loads.strict), others)
+        else:
+            loads = self.loads.at_least(rows, sides - self._leeway[rows])
+        held = np.isfinite(ends)
+        literals = (2 * columns + (moves < 0))[held]
+        return Fact(literals, ends[held], np.zeros(len(literals), bool)) | loads
+
+    def of_ray(self, ray: Array) -> Fact:
+        """The cost does not fall along a ray, or else no reply would be optimal."""
+        share = self.block.cost
+        prices = share.prices
+        return Fact.of(
+            combined([(prices.columns, prices.values * ray[prices.rows])], -share.cost @ ray)
+        )
+
+    def untied(self, x: Array, reply: Array) -> Fact:
+        """This reply is not among the optimal ones: y beats it, or it is not feasible."""
+        return Fact.of(replace(no_dearer(self.block, reply), strict=True)) | self.escape(x, reply)
+
+
+class Lessons:
+    """The tree's program, and the facts that rule out its points which are not feasible."""
+
+    def __init__(self, points: Points) -> None:
+        self.points, self.form, self.clock = points, points.form, points.clock
+        gauges = Gauges(self.form)
+        self.teachers = [Teacher(replies, gauges) for replies in points.replies]
+        parts = [(t.block.rows, t.loads.literals, t.loads.units) for t in self.teachers]
+        self.program = gauges.program(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def endless(self) -> bool:
+        """Whether some follower's cost falls without limit, whatever x is."""
+        return any(
+            falling_ray(block.own, block.cost.cost, self.clock) is not None
+            for block in self.form.blocks
+            if not block.cost.priced
+        )
+
+    def seeds(self) -> Iterator[Fact]:
+        """The facts that are known before any x is tried."""
+        share = SEEDED_TERMS / len(self.teachers)
+        for teacher in self.teachers:
+            table, terms = teacher.replies.table, 0
+            if table is not None and len(table) <= FEW_REPLIES and not teacher.block.linked.any():
+                yield from (teacher.of_reply(np.zeros(self.form.split), reply) for reply in table)
+            for step in short_steps(teacher.block) if teacher.stepping else ():
+                fact = teacher.of_step(*step)
+                terms += len(fact.literals)
+                if terms > share or self.clock.expired:
+                    break
+                self.clock.meter.work += 0.1
+                yield fact
+
+    def from_answers(
+        self, point: Array, answers: list[Solved], steps: bool = True
+    ) -> Iterator[Fact]:
+        """Facts from each block whose answer beats its part of the point."""
+        x = point[: self.form.split]
+        for teacher, answer in zip(self.teachers, answers, strict=True):
+            block, reply = teacher.block, answer.point
+            cost, y = block.cost.at(x), point[block.columns]
+            if answer.state == "unbounded":
+                if (ray := falling_ray(block.own, cost, self.clock)) is not None:
+                    yield teacher.of_ray(ray)
+            elif reply is not None and not teacher.replies.no_worse(cost, y, reply):
+                self.clock.meter.work += 0.3
+                if teacher.moving and (fact := moving_reply(block, x, reply, self.clock)):
+                    yield fact
+                    continue
+                yield teacher.of_reply(x, reply)
+                moved = np.flatnonzero(reply != y)
+                if steps and teacher.stepping and not np.isnan(free_costs(block)[moved]).any():
+                    if block.own.integer[moved].all():
+                        yield teacher.of_step(moved, (reply - y)[moved])
+
+    def from_ties(self, point: Array) -> Iterator[Fact]:
+        """For a pessimistic leader, facts from the tied replies that do more harm than y."""
+        x = point[: self.form.split]
+        for harm in self.points.harms:
+            worst = self.points.worst(point, harm)
+            if worst is None:
+                continue
+            worse = {
+                index: share
+                for index, share in harm.shares.items()
+                if share.at(x) @ (worst - point)[share.columns] > 0
+            }
+            if harm is self.points.harms[0]:
+                for index, share in worse.items():
+                    reply = worst[share.columns]
+                    term = combined(share.excess(reply), share.cost @ reply)
+                    yield Fact.of(term) | self.teachers[index].untied(x, reply)
+            elif worse and not self.points.admitted(worst):
+                yield self._of_broken_row(harm, worse, worst)
+
+    def _of_broken_row(self, harm: Harm, worse: dict[int, Share], worst: Array) -> Fact:
+        """A leader's row holds with these blocks' replies in place of y, unless one is not tied."""
+        columns = np.flatnonzero(harm.function)
+        parts, side, untied = [(columns, -harm.function[columns])], -harm.side, []
+        for index, share in worse.items():
+            reply = worst[share.columns]
+            parts += share.excess(reply)
+            side += share.cost @ reply
+            untied.append(self.teachers[index].untied(worst[: self.form.split], reply))
+        return reduce(or_, untied, Fact.of(combined(parts, side)))

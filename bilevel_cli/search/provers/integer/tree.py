@@ -1,0 +1,255 @@
+"""Branch and cut on both levels' constraints, with the follower's optimality learnt as facts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....numerics.triplets import Array
+from .facts import Fact, Pool, Term
+from .inside import Region, on_edge
+from .lessons import Lessons
+from .master import Master, Result
+from .milp import Solved
+
+SOURCE = "branch and cut"
+# The shares of the work that go to rounding x at fractional nodes, and to completing an x.
+ROUNDING_SHARE, COMPLETING_SHARE = 0.1, 0.1
+# At a fractional node, a broken fact is branched on if it has at most this many terms left.
+NARROW = 0
+LINK, PRI = 0, 1
+# The pool takes no more terms than this, as every node tests them all.
+MOST_TERMS = 400_000
+
+
+class Ration:
+    """Keeps a kind of work to a share of all the work since it was made."""
+
+    def __init__(self, meter: Any, share: float) -> None:
+        self.meter, self.share, self._start, self._spent = meter, share, meter.work, 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self._spent <= self.share * (self.meter.work - self._start))
+
+    def __enter__(self) -> None:
+        self._spent -= self.meter.work
+
+    def __exit__(self, *exception: object) -> None:
+        self._spent += self.meter.work
+
+
+class Tree(Master):
+    def __init__(self, lessons: Lessons, cost: Array, constant: float) -> None:
+        program, self.form, self.lessons = lessons.program, lessons.form, lessons
+        extra = program.width - len(cost)
+        super().__init__(lessons.points, program, np.append(cost, np.zeros(extra)), constant)
+        form = self.form
+        self.whole = np.append(form.whole, program.integer[len(cost) :])
+        self.exact = bool(form.whole[form.linking].all()) and not len(program.products)
+        integers = np.flatnonzero(program.integer[: form.size])
+        first = np.isin(integers, form.linking)
+        self._integers = np.concatenate([integers[first], integers[~first]])
+        for column in range(program.width):
+            priority = -1 if column >= len(cost) else 0
+            self.model.chgVarBranchPriority(self.milp.variables[column], priority)
+        for column in integers[first]:
+            self.model.chgVarBranchPriority(self.milp.variables[column], PRI)
+        self.pool = Pool(program.low, program.high)
+        # The terms that are not plain bounds: those that hold everywhere, and each node's.
+        self._cuts: list[Term] = []
+        self._paths: dict[int, tuple[Term, ...]] = {}
+        # The least bound of a node that was settled by a point just inside it.
+        self.edge = math.inf
+        self._rounding = Ration(self.clock.meter, ROUNDING_SHARE)
+        self._asking = Ration(self.clock.meter, 0.3)
+        self._completing = Ration(self.clock.meter, COMPLETING_SHARE)
+        for fact in lessons.seeds():
+            self._learn(fact)
+        self.install(propagates=True)
+
+    def _learn(self, fact: Fact, point: Array | None = None) -> bool:
+        """Keep a fact. True if it is one inequality that the point breaks, which is now a cut."""
+        if not fact.others:
+            if len(self.pool) < MOST_TERMS:
+                self.pool.add(fact)
+            return False
+        terms = fact.within(self.program.low, self.program.high, self.whole)
+        if len(terms) != 1 or terms[0].strict or not len(terms[0].columns):
+            return False
+        if point is not None and terms[0].holds(point):
+            return False
+        self._cuts.append(terms[0])
+        self.model.addCons(self._row(terms[0]))
+        return True
+
+    def _row(self, term: Term) -> Any:
+        return self.milp.sum(term.columns, term.values) >= term.side
+
+    def propagate(self) -> Any:
+        self.clock.meter.work += 0.15 + len(self.pool) / 100_000 + len(self.columns) / 2000
+        forced = self.pool.forced(*self.box())
+        if forced is None:
+            return Result.CUTOFF
+        result = Result.DIDNOTFIND
+        for literal, side in forced:
+            variable = self.columns[literal // 2]
+            if literal % 2:
+                empty, moved = self.model.tightenVarUb(variable, -side, True)
+            else:
+                empty, moved = self.model.tightenVarLb(variable, side, True)
+            if empty:
+                return Result.CUTOFF
+            result = Result.REDUCEDDOM if moved else result
+        return result
+
+    def at_fraction(self) -> Any:
+        point, cut = self.point(), False
+        linking = self.form.linking
+        if LINK and self.exact and (np.abs(point - np.round(point))[linking] < 1e-7).all():
+            low, high = self.box()
+            fixed = (low[linking] == high[linking]).all()
+            if fixed or self._asking:
+                with self._asking:
+                    tidy = self.points.tidied(point)
+                    answers = self._try(tidy)
+                    facts = list(
+                        self.lessons.from_answers(
+                            np.r_[tidy[: self.form.split], point[self.form.split : self.form.size]],
+                            answers,
+                            steps=False,
+                        )
+                    )
+                self.tighten()
+                if sum(self._learn(fact, point) for fact in facts):
+                    return Result.CONSADDED
+                choices = [fact.within(low, high, self.whole) for fact in facts]
+                choices = [
+                    terms for terms in choices if not any(term.holds(point) for term in terms)
+                ]
+                if choices and len(min(choices, key=len)) <= LINK:
+                    return self._branch(min(choices, key=len), point)
+        if self._rounding:
+            with self._rounding:
+                tidy = self.points.tidied(point)
+                answers = self._try(tidy)
+                if not self.points.pessimistic and self._completing:
+                    self._complete(tidy, answers)
+                for fact in self.lessons.from_answers(tidy, answers, steps=False):
+                    cut |= self._learn(fact, point)
+            self.tighten()
+        if cut:
+            return Result.CONSADDED
+        if NARROW:
+            low, high = self.box()
+            if fact := self.pool.broken(point, low, high, NARROW):
+                return self._branch(fact.within(low, high, self.whole), point)
+        return Result.DIDNOTRUN
+
+    def _try(self, tidy: Array) -> list[Solved]:
+        x = tidy[: self.form.split]
+        answers = self.points.answers(x)
+        self.points.consider(self.points.joined(x, answers, tidy), SOURCE)
+        self.clock.meter.work += 0.3
+        return answers
+
+    def _complete(self, tidy: Array, answers: list[Solved]) -> float:
+        with self._completing:
+            return self.points.complete(tidy[: self.form.split], answers, SOURCE)
+
+    def enforce(self) -> Any:
+        point, (low, high) = self.point(), self.box()
+        self.clock.meter.work += 0.3 + len(self.pool) / 100_000
+        if fact := self.pool.broken(point, low, high):
+            if self._rounding:
+                with self._rounding:
+                    self._try(self.points.tidied(point))
+                self.tighten()
+            return self._branch(fact.within(low, high, self.whole), point)
+        path = self._path()
+        if not on_edge(path, point):
+            return self._judge(point, low, high, inside=False)
+        region = Region(replace(self.program, low=low, high=high), (*self._cuts, *path), self.clock)
+        if (near := region.near(point, self.cost, self.gap / 4)) is not None:
+            return self._judge(near, low, high, inside=True)
+        occupied, deepest = region.depth()
+        if not occupied:
+            return Result.CUTOFF
+        if deepest is None:
+            return self.split_integer(point, self.level, self._integers)
+        moved = np.abs(deepest - point)[self._integers]
+        return self.split_integer(
+            (point + deepest) / 2, self.level, self._integers[np.argsort(-moved)]
+        )
+
+    def _judge(self, point: Array, low: Array, high: Array, inside: bool) -> Any:
+        """Ask the followers about a point with whole integers, which breaks no known fact."""
+        points, linking = self.points, self.form.linking
+        tidy = points.tidied(point)
+        answers = self._try(tidy)
+        level = self.level
+        self.tighten()
+        if points.F <= level + (self.gap / 2 if inside else min(self.gap / 2, 1e-6 / self.weight)):
+            self.edge = min(self.edge, level) if inside else self.edge
+            return self.drop(level)
+        facts = list(self.lessons.from_answers(tidy, answers))
+        if (
+            points.pessimistic
+            and (joined := points.joined(tidy[: self.form.split], answers, tidy)) is not None
+        ):
+            facts += self.lessons.from_ties(joined)
+        if sum(self._learn(fact, point) for fact in facts):
+            return Result.CONSADDED
+        choices = [fact.within(low, high, self.whole) for fact in facts]
+        choices = [terms for terms in choices if not any(term.holds(point) for term in terms)]
+        if not points.pessimistic and (self._completing or not choices):
+            bound = self._complete(tidy, answers)
+            self.tighten()
+            if bound > -math.inf and (low[linking] == high[linking]).all():
+                return self.drop(max(bound, level))
+        if choices:
+            return self._branch(min(choices, key=len), point)
+        if points.F <= level + self.gap / 2 or points.value(self.form.lifted(tidy)) >= points.F:
+            self.edge = min(self.edge, level) if inside else self.edge
+            return self.drop(level)
+        return self.split_integer(point, level, self._integers)
+
+    def _path(self) -> tuple[Term, ...]:
+        node = self.model.getCurrentNode() if self._paths else None
+        while node is not None and node.getNumber() not in self._paths:
+            node = node.getParent()
+        return () if node is None else self._paths[node.getNumber()]
+
+    def _branch(self, terms: list[Term], point: Array) -> Any:
+        """A child for each term, in which the earlier ones fail."""
+        model, path = self.model, self._path()
+        estimate, failed = model.getLocalEstimate(), []
+        for rank, term in enumerate(terms):
+            child = model.createChild(-rank, estimate)
+            extra = [each for each in (*failed, term) if self._impose(child, each)]
+            if extra:
+                self._paths[child.getNumber()] = (*path, *extra)
+            failed.append(self._opposite(term))
+        self.clock.meter.work += 0.02 * len(terms) ** 1.5
+        return Result.BRANCHED if terms else Result.CUTOFF
+
+    def _opposite(self, term: Term) -> Term:
+        whole = self.whole[term.columns].all() and not (term.values % 1).any() and not term.strict
+        return Term(
+            term.columns, -term.values, 1 - math.ceil(term.side - 1e-9) if whole else -term.side
+        )
+
+    def _impose(self, child: Any, term: Term) -> bool:
+        """Add a term to a node. True if its bounds alone do not say it."""
+        if len(term.columns) == 1:
+            variable, value = self.columns[term.columns[0]], term.values[0]
+            bound, low, high = term.side / value, variable.getLbLocal(), variable.getUbLocal()
+            if value > 0 and bound > low and low < high:
+                self.model.chgVarLbNode(child, variable, min(bound, high))
+            elif value < 0 and bound < high and low < high:
+                self.model.chgVarUbNode(child, variable, max(bound, low))
+            return term.strict
+        self.model.addConsNode(child, self._row(term), removable=False)
+        return True
