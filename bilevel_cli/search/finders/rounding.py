@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -18,7 +17,7 @@ from ..stage import Stage, Turn
 if TYPE_CHECKING:
     from ..provers.integer.points import Points
 
-SOURCE = "rounding and local search"
+SOURCE = "rounding"
 # The share of a turn that it takes. Most models are proved before a second one.
 FIRST_SHARE, SHARE = 0.01, 0.15
 # The weights of the follower's cost beside F, each in its own units.
@@ -63,6 +62,7 @@ class Rounding(Stage):
     def _search(self, points: Points) -> Iterator[None]:
         """Yields after each x that it tries."""
         from ..provers.integer.milp import Milp, solve_relaxed
+        from ..provers.integer.moves import descend, shaken
 
         form, program, clock = points.form, points.program, points.clock
         own = np.zeros(program.width)
@@ -99,55 +99,3 @@ class Rounding(Stage):
         points.attempt(x, SOURCE)
         if not points.pessimistic:
             points.complete(x, points.answers(x), SOURCE)
-
-
-def shaken(points: Points, random: np.random.Generator) -> Iterator[None]:
-    """A descent from a few random moves away from the best point."""
-    assert points.best is not None
-    x, F = points.best[: points.form.split], math.inf
-    for _ in range(random.integers(2, 6)):
-        for moved in _moves(points, x, random):
-            yield
-            if (value := points.attempt(moved, SOURCE)) < math.inf:
-                x, F = moved, value
-                break
-    yield
-    yield from descend(points, x, F, random)
-
-
-def descend(points: Points, x: Array, F: float, random: np.random.Generator) -> Iterator[None]:
-    """Take each move that lowers F, until a round of moves has none."""
-    while True:
-        for moved in _moves(points, x, random):
-            yield
-            if (value := points.attempt(moved, SOURCE)) < F:
-                x, F = moved, value
-                break
-        else:
-            return
-
-
-def _moves(points: Points, x: Array, random: np.random.Generator) -> Iterator[Array]:
-    """x with one variable moved, and with a second one moved too where a row then needs it."""
-    linking, integer = points.form.linking, points.program.integer
-    spans = np.minimum(points.high - points.low, 2 * (1 + np.abs(x)))
-
-    def moved(start: Array, column: int, sign: float) -> Array:
-        length = spans[column] * 2.0 ** -random.integers(1, 10)
-        end = start.copy()
-        end[column] += sign * (math.ceil(length) if integer[column] else length)
-        return np.clip(end, points.low, points.high)
-
-    for choice in random.permutation(np.tile(np.arange(2 * len(linking)), 2)).tolist():
-        column = linking[choice // 2]
-        end = moved(x, column, 1 - 2 * (choice % 2))
-        if end[column] == x[column]:
-            continue
-        if not points.allows(end) or random.random() < 0.3:
-            pairs = (
-                moved(end, other, random.choice((-1, 1))) for other in random.choice(linking, 8)
-            )
-            allowed = (each for each in pairs if points.allows(each) and (each != x).any())
-            end = next(allowed, x)
-        if end is not x:
-            yield end

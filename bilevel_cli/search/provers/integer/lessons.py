@@ -149,9 +149,9 @@ class Lessons:
                     continue
                 yield teacher.of_reply(x, reply)
                 moved = np.flatnonzero(reply != y)
-                if steps and teacher.stepping and not np.isnan(free_costs(block)[moved]).any():
-                    if block.own.integer[moved].all():
-                        yield teacher.of_step(moved, (reply - y)[moved])
+                plain = block.own.integer & ~np.isnan(free_costs(block))
+                if steps and teacher.stepping and plain[moved].all():
+                    yield teacher.of_step(moved, (reply - y)[moved])
 
     def from_ties(self, point: Array) -> Iterator[Fact]:
         """For a pessimistic leader, facts from the tied replies that do more harm than y."""

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 
+from ....numerics.clock import Meter
 from ....numerics.interrupts import interruptible, silenced
 from ....numerics.triplets import Array
 from ...request import OPTIMALITY_GAP
 from ...stage import Turn
-from .milp import Milp, effort, end_of, falling_ray
+from .milp import WIDEST, Milp, effort, end_of, falling_ray
 from .points import Points
 from .program import Program, step_of
 
@@ -37,6 +38,22 @@ _SETTINGS = {
     "numerics/dualfeastol": 1e-8,
 }
 _UNSAFE_PRESOLVERS = ("milp", "implint", "dualsparsify", "sparsify", "domcol", "dualcomp")
+
+
+class Ration:
+    """Keeps a kind of work to a share of all the work since it was made."""
+
+    def __init__(self, meter: Meter, share: float) -> None:
+        self.meter, self.share, self._start, self._spent = meter, share, meter.work, 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self._spent <= self.share * (self.meter.work - self._start))
+
+    def __enter__(self) -> None:
+        self._spent -= self.meter.work
+
+    def __exit__(self, *exception: object) -> None:
+        self._spent += self.meter.work
 
 
 class Master:
@@ -70,6 +87,14 @@ class Master:
         self._open, self._error = -math.inf, None
         self._counted = self._work = 0.0
         self._error: BaseException | None
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the rows and the costs are scaled well enough for a bound to be believed."""
+        sizes = np.abs(self.cost[self.cost != 0])
+        return not self.milp.doubtful and sizes.max(initial=0) <= WIDEST * sizes.min(
+            initial=math.inf
+        )
 
     def install(self, propagates: bool = False, separates: bool = False) -> None:
         self.model.includeConshdlr(
@@ -144,8 +169,8 @@ class Master:
     def bound(self) -> float:
         """No feasible point has a lower F; infinity if there is none at all."""
         bound = min(self._open, self.dropped, self.cutoff)
-        if self.milp.doubtful or not math.isfinite(bound):
-            return -math.inf if self.milp.doubtful else bound
+        if not (self.reliable and math.isfinite(bound)):
+            return bound if self.reliable else -math.inf
         noise = 1e-15 * (abs(self.constant) + abs(bound))
         if self.step:
             steps = (bound - self.constant - noise) / self.step

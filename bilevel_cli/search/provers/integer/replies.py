@@ -39,6 +39,10 @@ class Replies:
         if self.table is not None:
             self._loads = self.table @ own.rows.dense().T
 
+    @property
+    def quick(self) -> bool:
+        return self.table is not None or self._knapsack is not None
+
     def leeway(self, room: Array, y: Array) -> Array:
         """How far a reply may miss each row, for rounding and for a solver's last digits."""
         own = self.block.own

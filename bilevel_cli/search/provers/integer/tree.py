@@ -12,7 +12,7 @@ from ....numerics.triplets import Array
 from .facts import Fact, Pool, Term
 from .inside import Region, on_edge
 from .lessons import Lessons
-from .master import Master, Result
+from .master import Master, Ration, Result
 from .milp import Solved
 
 SOURCE = "branch and cut"
@@ -23,22 +23,6 @@ NARROW = 0
 LINK, PRI = 0, 1
 # The pool takes no more terms than this, as every node tests them all.
 MOST_TERMS = 400_000
-
-
-class Ration:
-    """Keeps a kind of work to a share of all the work since it was made."""
-
-    def __init__(self, meter: Any, share: float) -> None:
-        self.meter, self.share, self._start, self._spent = meter, share, meter.work, 0.0
-
-    def __bool__(self) -> bool:
-        return bool(self._spent <= self.share * (self.meter.work - self._start))
-
-    def __enter__(self) -> None:
-        self._spent -= self.meter.work
-
-    def __exit__(self, *exception: object) -> None:
-        self._spent += self.meter.work
 
 
 class Tree(Master):
