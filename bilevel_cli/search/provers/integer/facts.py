@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
-from .program import step_of
 
 # A term holds if it is missed by no more than this share of 1 + |side|, which is more than the
 # tree's own tolerance; a strict one holds if it is passed by more than the second.

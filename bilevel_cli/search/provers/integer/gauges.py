@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....numerics.lattice import step_of
 from ....numerics.triplets import Array, Matrix
 from .facts import Fact, Term, signed
 from .form import Form
 from .milp import SWITCH, balance
-from .program import Program, negated, step_of
+from .program import Program, negated
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ....numerics.clock import Clock
+from ....numerics.lattice import step_of
 from ....numerics.triplets import Array, largest
-from .program import ROUNDING, Program, implied_bounds, step_of
+from .program import ROUNDING, Program, implied_bounds
 
 # The most items times capacity. Beyond it, branch and bound is quicker.
 MOST_CELLS = 5_000_000

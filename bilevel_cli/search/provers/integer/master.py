@@ -11,12 +11,13 @@ import pyscipopt as scip
 
 from ....numerics.clock import Meter
 from ....numerics.interrupts import interruptible, silenced
+from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
 from ...request import OPTIMALITY_GAP
 from ...stage import Turn
 from .milp import WIDEST, Milp, effort, end_of, falling_ray
 from .points import Points
-from .program import Program, step_of
+from .program import Program
 
 Result = scip.SCIP_RESULT
 # Where the relaxation is unbounded, the tree minimises the greater of this and the scaled cost.

@@ -13,9 +13,10 @@ import pyscipopt as scip
 from pyscipopt.scip import Term as Monomial
 
 from ....numerics.clock import Clock
+from ....numerics.lattice import step_of
 from ....numerics.simplex import LinearProgram, Simplex, Vertex
 from ....numerics.triplets import Array
-from .program import Program, extremes, step_of
+from .program import Program, extremes
 
 # An integer's coefficient this many times another in its row is a switch, if it has few settings.
 SWITCH, MOST_SETTINGS = 1e6, 32

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +11,6 @@ from ....numerics.triplets import Array, Matrix, largest, totals
 
 # What rounding may leave of a sum, as a share of its terms.
 ROUNDING = 1e-15
-# A row's values lie on a grid only if its coefficients are at most this many steps.
-MOST_STEPS = 100_000
 # An implied bound beyond this size would harm a solver more than it helps.
 USEFUL_BOUND = 1e7
 # A coefficient this many times another in its row may be a big-M.
@@ -81,20 +78,6 @@ def extremes(rows: Matrix) -> tuple[Array, Array]:
     least = -largest(rows.rows, -sizes, height, -np.inf)
     filled = rows.counts > 0
     return np.where(filled, least, 1.0), np.where(filled, largest(rows.rows, sizes, height), 1.0)
-
-
-def step_of(values: Array, most: float = MOST_STEPS) -> float:
-    """The greatest number of which all the values are whole multiples, of at most `most`; or 0."""
-    sizes = np.abs(values)
-    if not len(sizes):
-        return 0.0
-    least, parts = float(sizes.min()), 1
-    while (ratios := sizes / least * parts).max() <= most:
-        off = np.flatnonzero(np.abs(ratios - np.round(ratios)) > 10 * ROUNDING * ratios)
-        if not len(off):
-            return least / parts
-        parts *= max(2, Fraction(ratios[off[0]]).limit_denominator(int(most)).denominator)
-    return 0.0
 
 
 def implied_bounds(program: Program) -> tuple[Array, Array]:

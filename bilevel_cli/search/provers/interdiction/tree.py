@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
 from ..integer.master import Master, Ration, Result
 from ..integer.milp import WIDEST, balance
 from ..integer.points import Points
-from ..integer.program import step_of
 from .dominance import Items, own_items, uses_of, with_dominance
 from .structure import Target
 
