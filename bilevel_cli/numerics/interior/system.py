@@ -1,0 +1,148 @@
+"""A program's optimality conditions and their derivatives, built once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ..buffers import Buffered
+from ..jacobian import sparse_jacobian
+from ..program import Program
+from .factors import Pattern
+
+Array = np.ndarray
+
+# Where a variable has no bound, the bound from convexity holds within this many times its size.
+REACH = 1e3
+# Entries below this share of their row's largest say nothing of its size.
+NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What counts as one for each variable, each row and the objective."""
+
+    variables: Array
+    rows: Array
+    objective: float
+
+
+class _Slopes:
+    """A matrix of derivatives, evaluated again only when something that it holds has changed."""
+
+    def __init__(self, symbols: list[Any], matrix: Any) -> None:
+        self._function = Buffered(symbols, [matrix])
+        self.rows, self.columns = self._function.pattern(0)
+        both = ca.vertcat(*symbols)
+        self.holds = np.array(ca.which_depends(matrix.nz[:], both, 1, False), dtype=bool)
+        if not matrix.nnz():
+            self.holds = np.zeros(both.numel(), dtype=bool)
+        self._at: Array | None = None
+
+    def __call__(self, *values: Array) -> Array:
+        at = np.concatenate(values)[self.holds]
+        if self._at is None or not np.array_equal(at, self._at):
+            self._at = None
+            self._function(*values)
+            self._at = at
+        return self._function.outputs[0]
+
+
+class System:
+    """Stationarity and the rows, which are the inequalities and then the equalities.
+
+    With `owners`, the program is a game: they give the player of each variable and of each row,
+    and the objective has an element for each player.
+    """
+
+    def __init__(self, program: Program, owners: tuple[Array, Array] | None = None) -> None:
+        self.program, y = program, program.variables
+        rows = ca.densify(ca.vertcat(program.inequalities, program.equalities))
+        self.size, self.count = y.numel(), rows.numel()
+        self.inequalities = program.inequalities.numel()
+        multipliers = type(y).sym("multipliers", self.count)
+        self._symbols = symbols = [y, program.parameters, multipliers]
+        jacobian = own = sparse_jacobian(rows, y)
+        if owners is None:
+            self._lagrangian = program.objective + ca.dot(multipliers, rows)
+            slope = ca.gradient(self._lagrangian, y)
+        else:
+            own = _owned(jacobian, owners[1], owners[0])
+            players = np.arange(program.objective.numel())
+            slope = ca.sum1(_owned(sparse_jacobian(program.objective, y), players, owners[0])).T
+            slope += ca.mtimes(own.T, multipliers)
+        self._conditions = ca.vertcat(ca.densify(slope), rows)
+        self.conditions = Buffered(symbols, [self._conditions])
+        self.hessian = _Slopes(symbols, sparse_jacobian(ca.densify(slope), y))
+        self.jacobian = _Slopes(symbols, jacobian)
+        # The entries of the Jacobian that stand in stationarity.
+        rows_at, columns_at = self.jacobian.rows, self.jacobian.columns
+        self.own: Any = slice(None)
+        if owners is not None:
+            self.own = owners[1][rows_at] == owners[0][columns_at]
+        self.pattern = Pattern(
+            np.r_[self.hessian.rows, self.size + rows_at, columns_at[self.own]],
+            np.r_[self.hessian.columns, columns_at, self.size + rows_at[self.own]],
+            self.size + self.count,
+        )
+        # Whether Newton's model of the conditions is exact, as in a linear or quadratic program.
+        self.linear = not any(
+            each.holds[: self.size].any() for each in (self.hessian, self.jacobian)
+        )
+
+    def units(self, y: Array, parameters: Array, variables: Array) -> Units:
+        """Units in which the rows' entries, and the objective's slopes and curvatures, are about
+        one near `y`."""
+        at = y, parameters, np.zeros(self.count)
+        rows, sizes = self.jacobian.rows, np.abs(self.jacobian(*at))
+        sizes = sizes * variables[self.jacobian.columns]
+        largest = np.zeros(self.count)
+        np.fmax.at(largest, rows, sizes)
+        used = np.isfinite(sizes) & (sizes > NEGLIGIBLE * largest[rows])
+        logs = np.bincount(rows[used], np.log(sizes[used]), self.count)
+        row_units = np.exp(logs / np.maximum(np.bincount(rows[used], minlength=self.count), 1))
+        slopes = np.abs(self.conditions(*at)[0][: self.size]) * variables
+        diagonal = self.hessian.rows == self.hessian.columns
+        on = self.hessian.rows[diagonal]
+        slopes[on] += np.abs(self.hessian(*at)[diagonal]) * variables[on] ** 2
+        slopes = slopes[np.isfinite(slopes)]
+        slopes = slopes[slopes > NEGLIGIBLE * slopes.max(initial=0)]
+        return Units(variables, row_units, float(np.median(slopes)) if len(slopes) else 1.0)
+
+    @cached_property
+    def pullback(self) -> Buffered:
+        """The derivative in the parameters of a weighted sum of the conditions."""
+        weights = type(self._conditions).sym("weights", self.size + self.count)
+        slope = ca.gradient(ca.dot(weights, self._conditions), self.program.parameters)
+        return Buffered([*self._symbols, weights], [ca.densify(slope)])
+
+    @cached_property
+    def _value(self) -> Buffered:
+        return Buffered(self._symbols, [ca.densify(self._lagrangian)])
+
+    def lower_bound(
+        self, y: Array, parameters: Array, multipliers: Array, low: Array, high: Array
+    ) -> float:
+        """A bound on a convex program's optimum, from any point of the box and any multipliers.
+
+        The Lagrangian lies below the objective on the feasible set, and above its tangent plane.
+        """
+        y, multipliers = np.clip(y, low, high), multipliers.copy()
+        multipliers[: self.inequalities] = np.maximum(multipliers[: self.inequalities], 0)
+        slope = self.conditions(y, parameters, multipliers)[0][: self.size]
+        room = np.where(slope > 0, y - low, high - y)
+        room = np.where(np.isfinite(room), room, REACH * np.maximum(1, np.abs(y)))
+        bound = self._value(y, parameters, multipliers)[0][0] - np.abs(slope) @ room
+        return float(bound) if np.isfinite(bound) else -np.inf
+
+
+def _owned(matrix: Any, row_owner: Array, column_owner: Array) -> Any:
+    """The entries whose row and column have one owner."""
+    rows, columns = (np.array(each, dtype=int) for each in matrix.sparsity().get_triplet())
+    kept = row_owner[rows] == column_owner[columns]
+    pattern = ca.Sparsity.triplet(*matrix.shape, rows[kept].tolist(), columns[kept].tolist())
+    return ca.project(matrix, pattern)
