@@ -18,6 +18,8 @@ from .violations import as_reply
 __all__ = ["FEASIBILITY_TOL", "ROUNDING", "Reply", "allowed_gap", "best_reply"]
 
 _SETTLED = ("proved", "infeasible", "unbounded")
+# A smaller follower is solved as quickly by the general search.
+ORACLE_FROM = 5
 
 
 def _engines(problem: Problem) -> Iterator[Engine]:
@@ -28,6 +30,10 @@ def _engines(problem: Problem) -> Iterator[Engine]:
         from .linear import linear_reply
 
         yield linear_reply
+    if lower.size >= ORACLE_FROM and not lower.integer.any():
+        from .oracle.engine import convex_reply
+
+        yield convex_reply
 
 
 def best_reply(

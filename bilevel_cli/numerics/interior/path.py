@@ -8,8 +8,8 @@ they have one solution, even if the program has no interior, redundant rows or e
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from .system import System, Units
 
 Array = np.ndarray
 
-COLD_STEPS, WARM_STEPS = 120, 40
+COLD_STEPS, WARM_STEPS = 120, 50
 # Residuals, in the run's units: of a solution, and of one that rounding lets come no nearer.
 TOLERANCE, STALLED_TOLERANCE = 1e-11, 1e-7
 # A point is on the path when each pair's product is within this share of the barrier.
@@ -28,7 +28,8 @@ CENTRED = 1e-3
 TO_BOUNDARY = 0.995
 HALVINGS = 25
 # A step shorter than this is blocked: the point is too near the boundary for where it must go.
-BLOCKED = 0.1
+# The barrier is then raised by this factor, so many times at most.
+BLOCKED, LIFT, LIFTS = 0.2, 100, 3
 RUNAWAY = 1e14
 # A slack or a multiplier that stands for zero, and a diagonal that holds a variable still.
 TINY, HUGE = 1e-30, 1e30
@@ -50,10 +51,7 @@ NEAR_END = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A point in the program's own units, with its rows' and its bounds' multipliers.
-
-    `carry` takes a function's gradient in y to its derivative in the parameters along the path.
-    """
+    """A point in the program's own units, with its rows' and its bounds' multipliers."""
 
     y: Array
     multipliers: Array
@@ -61,8 +59,7 @@ class Solution:
     on_bounds: Array
     units: Units
     converged: bool = False
-    carry: Callable[[Array], Array] | None = None
-    response: Callable[[Array], Array] | None = None
+    sensitivity: Sensitivity | None = None
 
 
 class _Point(NamedTuple):
@@ -109,7 +106,11 @@ def settle(system: System, parameters: Array, near: Solution, clock: Clock) -> S
     with np.errstate(all="ignore"):
         run = _Run(system, parameters, near.units, program.low, program.high, END, clock)
         found = run.polished(run.scaled(near), STALLED_TOLERANCE / 100)
-        return replace(run.solution(found), converged=True) if found else replace(near, converged=False)
+        return (
+            replace(run.solution(found), converged=True)
+            if found
+            else replace(near, converged=False)
+        )
 
 
 def _inside(y: Array, low: Array, high: Array, margin: Array) -> Array:
@@ -171,7 +172,7 @@ class _Run:
     def _bound_slacks(self, y: Array) -> Array:
         return np.where(self.sides == 0, 1.0, self.sides * (y[self.bounded] - self.ends))
 
-    def _arguments(self, point: _Point) -> tuple[Array, Array, Array]:
+    def arguments(self, point: _Point) -> tuple[Array, Array, Array]:
         y = np.clip(point.y * self.units.variables, self.low, self.high)
         multipliers = np.concatenate([point.duals[: self.rows], point.free]) * self.to_multiplier
         return y, self.parameters, multipliers
@@ -197,7 +198,7 @@ class _Run:
     def warm(self, start: Solution) -> _Point:
         point = self.scaled(start)
         error = np.abs(self._residual(point)).max()
-        return self._lifted(point, max(self.easing.barrier, min(1e-2 * error**2, 1e-2)))
+        return self._lifted(point, max(self.easing.barrier, min(0.1 * error**2, 1.0)))
 
     def _lifted(self, point: _Point, barrier: float) -> _Point:
         """A point near this one in which no pair's product is below `barrier`."""
@@ -220,7 +221,7 @@ class _Run:
 
     def _residual(self, point: _Point) -> Array:
         size, rows, (_, give, pull) = self.size, self.rows, self.easing
-        found = self.system.conditions(*self._arguments(point))[0] * self.weights
+        found = self.system.conditions(*self.arguments(point))[0] * self.weights
         found[:size] += pull * (point.y - self.centre)
         found[:size] -= np.bincount(self.bounded, self.sides * point.duals[rows:], size)
         found[:size][self.held] = 0
@@ -228,8 +229,8 @@ class _Run:
         found[size + rows :] -= give * point.free
         return found
 
-    def _factors(self, point: _Point) -> Factors:
-        system, rows, at = self.system, self.rows, self._arguments(point)
+    def factors(self, point: _Point) -> Factors:
+        system, rows, at = self.system, self.rows, self.arguments(point)
         jacobian = system.jacobian(*at)
         entries = np.concatenate([system.hessian(*at), jacobian, jacobian[system.own]])
         entries = np.where(self._entry_scales == 0, 0, entries * self._entry_scales)
@@ -263,7 +264,7 @@ class _Run:
 
     def _direction(self, point: _Point, residual: Array) -> tuple[_Point, float]:
         """The step, and the barrier that it aims at."""
-        factors, target = self._factors(point), self.easing.barrier
+        factors, target = self.factors(point), self.easing.barrier
         products = point.slacks * point.duals
         if not len(products) or (mean := products.mean()) < 2 * target:
             return self._step(factors, point, residual, target - products), target
@@ -292,8 +293,7 @@ class _Run:
 
     def solve(self, point: _Point, steps: int) -> Solution:
         residual, errors, merits = self._residual(point), [], []
-        lifts = 3 if steps == WARM_STEPS else 0
-        near = None
+        lifts, near = LIFTS, None
         for _ in range(steps):
             errors.append(float(np.abs(residual).max()))
             if self._arrived(point, errors):
@@ -307,9 +307,9 @@ class _Run:
                 break
             step, goal = self._direction(point, residual)
             length = min(1.0, TO_BOUNDARY * _room(point, step))
-            if length < BLOCKED and lifts and products.mean() < errors[-1] * 1e-2:
+            if length < BLOCKED and lifts and LIFT * products.mean() < 10 * errors[-1]:
                 lifts -= 1
-                point = self._lifted(point, min(100 * products.mean(), 1.0))
+                point = self._lifted(point, LIFT * products.mean())
                 residual, merits = self._residual(point), []
                 continue
             merits.append(self._merit(point, residual, goal))
@@ -339,7 +339,7 @@ class _Run:
             slacks, duals = np.where(active, 0, point.slacks), np.where(active, point.duals, 0)
             trial = _Point(y, slacks, duals, point.free)
             stiff = _Point(y, np.where(active, TINY, 1), np.where(active, 1, TINY), point.free)
-            factors, none = self._factors(stiff), np.zeros(len(active))
+            factors, none = self.factors(stiff), np.zeros(len(active))
             for _ in range(3):
                 trial = trial.moved(self._step(factors, stiff, self._residual(trial), none), 1)
             wrong = np.minimum(trial.slacks, trial.duals) < -allowed
@@ -349,33 +349,47 @@ class _Run:
         return None
 
     def solution(self, point: _Point) -> Solution:
-        y, _, multipliers = self._arguments(point)
+        y, _, multipliers = self.arguments(point)
         units, rows = self.units, self.rows
         on_bounds = point.duals[rows:] * units.objective / units.variables[self.bounded]
         return Solution(y, multipliers, point.slacks[:rows] * units.rows[:rows], on_bounds, units)
 
     def _finished(self, point: _Point) -> Solution:
-        made: list[Factors] = []
-        unit = self.units.variables
-
-        def solved(slope: Array, transposed: bool) -> Array:
-            if not made:
-                made.append(self._factors(point))
-            right = np.r_[slope * unit * ~self.held, np.zeros(self.system.count)]
-            return made[0].solve(right, transposed)
-
-        def carry(slope: Array) -> Array:
-            weights = solved(slope, True) * self.weights
-            return -self.system.pullback(*self._arguments(point), weights)[0]
-
-        def response(slope: Array) -> Array:
-            return -solved(slope, False)[: self.size] * unit / self.units.objective
-
         final = point
         if self.easing == END and len(point.slacks):
             allowed = max(np.abs(self._residual(point)).max(), TOLERANCE / 10)
             final = self.polished(point, allowed) or point
-        return replace(self.solution(final), converged=True, carry=carry, response=response)
+        return replace(self.solution(final), converged=True, sensitivity=Sensitivity(self, point))
+
+
+class Sensitivity:
+    """How a point of the path moves. Each answer costs one solve with the same factors."""
+
+    def __init__(self, run: _Run, point: _Point) -> None:
+        self._run, self._point = run, point
+        self._unit, self._rows = run.units.variables * ~run.held, np.zeros(run.system.count)
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return self._run.factors(self._point)
+
+    def _moved(self, change: Array) -> Array:
+        return -self._factors.solve(change * self._run.weights)[: len(self._unit)] * self._unit
+
+    def tangent(self, direction: Array) -> Array:
+        """The derivative of y along a direction of the parameters."""
+        run = self._run
+        return self._moved(run.system.pushforward(*run.arguments(self._point), direction)[0])
+
+    def response(self, slope: Array) -> Array:
+        """The derivative of y as `slope` is added to the objective's gradient."""
+        return self._moved(np.r_[slope, self._rows])
+
+    def carry(self, slope: Array) -> Array:
+        """The gradient in the parameters of a function whose gradient in y is `slope`."""
+        run = self._run
+        weights = self._factors.solve(np.r_[slope * self._unit, self._rows], True) * run.weights
+        return -run.system.pullback(*run.arguments(self._point), weights)[0]
 
 
 def _room(point: _Point, step: _Point) -> float:

@@ -121,6 +121,14 @@ class System:
         return Buffered([*self._symbols, weights], [ca.densify(slope)])
 
     @cached_property
+    def pushforward(self) -> Buffered:
+        """The conditions' derivative along a direction of the parameters."""
+        parameters = self.program.parameters
+        direction = type(parameters).sym("direction", parameters.numel())
+        slope = ca.jtimes(self._conditions, parameters, direction)
+        return Buffered([*self._symbols, direction], [ca.densify(slope)])
+
+    @cached_property
     def _value(self) -> Buffered:
         return Buffered(self._symbols, [ca.densify(self._lagrangian)])
 

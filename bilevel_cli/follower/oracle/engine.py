@@ -1,0 +1,86 @@
+"""The oracle as an engine of the check: a reply, and the bound that convexity gives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model import graph
+from ...model.graph import Array
+from ...model.problem import Problem
+from ...model.structure import structure
+from ...numerics.clock import Clock
+from ..engine import FEASIBILITY_TOL, PRECISION, REPLY_VIOLATION, Reply, allowed_gap
+from ..violations import as_reply
+from .replies import Answer, oracle
+
+# Where missing the rows by the tolerance buys this share of f's variation, the multipliers are
+# too large to trust, and the follower is left to the general search.
+LEANING = 1e-2
+PROBES = 5
+
+
+def convex_reply(
+    problem: Problem,
+    x: Array,
+    hint: Array | None,
+    seed: int,
+    clock: Clock,
+    tolerance: float,
+    quick: bool,
+) -> Reply | None:
+    """A proved reply, or None if the follower is not shown convex or the bound does not close."""
+    if problem.coupled or not structure(problem).follower_convex_at(x):
+        return None
+    source = oracle(problem)
+    if source.smooth is not problem and not structure(source.smooth).follower_convex_at(x):
+        return None
+    if source.last and np.array_equal(source.last.x, x):
+        if reply := proved(problem, source.last, tolerance):
+            return reply
+    answer = source.reply(x, clock, hint)
+    if answer and not (reply := proved(problem, answer, tolerance)):
+        answer = source.reply(x, clock, source.rescaled(answer))
+        reply = answer and proved(problem, answer, tolerance)
+    return reply if answer else None
+
+
+def proved(problem: Problem, answer: Answer, tolerance: float) -> Reply | None:
+    """An exact answer of a convex follower's as a reply, if its bound closes.
+
+    Its value includes what its violation of the rows could have bought.
+    """
+    source, x, found = oracle(problem), answer.x, answer.solution
+    box, facts = structure(problem).follower_box(x), structure(problem)
+    if not (measured := as_reply(problem, x, np.clip(answer.y, box.low, box.high))):
+        return None
+    y, f = measured
+    values = graph.evaluate(facts.follower_nodes, x, y)
+    g, h = values[problem.lower.inequalities], values[problem.lower.equalities]
+    missed, multipliers = np.r_[np.maximum(g, 0), np.abs(h)], source.multipliers(answer)
+    in_y = np.r_[source.kept[0][: len(g)], source.kept[1]]
+    if not (missed[~in_y] <= REPLY_VIOLATION).all():
+        return None
+    value, scale = f + 4 * float(np.abs(multipliers) @ missed), _variation(problem, x, y)
+    curved = np.r_[facts.joint_degree[problem.lower.inequalities], 0 * h] > 1
+    curved[len(g) :] = facts.joint_degree[problem.lower.equalities] > 1
+    if FEASIBILITY_TOL * np.abs(multipliers[curved]).sum() > LEANING * scale:
+        return None
+    lower, extra = source.smooth.lower, slice(len(y), None)
+    ends = np.r_[box.low, lower.min[extra]], np.r_[box.high, lower.max[extra]]
+    bound = source.system.lower_bound(found.y, x, found.multipliers, *ends)
+    slack = allowed_gap(value, scale, min(tolerance, FEASIBILITY_TOL)) / 2 + PRECISION * scale
+    if not abs(value - bound) <= slack:
+        return None
+    return Reply(y, value, min(bound, value), "proved", "convexity", scale, False, multipliers)
+
+
+def _variation(problem: Problem, x: Array, y: Array) -> float:
+    """How much f typically changes with a unit step from y."""
+    lower, random = problem.lower, np.random.default_rng(0)
+    order, unit = graph.ordered([lower.objective]), oracle(problem).unit[: len(y)]
+    low, high = np.maximum(lower.min, y - unit), np.minimum(lower.max, y + unit)
+    points = [y, *(low + (high - low) * random.random(len(y)) for _ in range(PROBES))]
+    here, *there = (graph.evaluate(order, x, each)[lower.objective][0] for each in points)
+    changes = np.abs(np.array(there) - here)
+    changes = changes[np.isfinite(changes) & (changes > 0)]
+    return float(np.median(changes)) if len(changes) else 1.0

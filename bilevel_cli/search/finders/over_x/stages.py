@@ -1,0 +1,117 @@
+"""One descent over x, by stages.
+
+The follower's reply has a kink wherever a row becomes active. A barrier rounds those off, and
+also gives a slope to a plateau. A descent lowers it by stages down to the exact reply, and
+rounds off F's own kinks in step.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ....follower.oracle.ties import TILT
+from ....numerics.quasi_newton import QuasiNewton
+from .landscape import Landscape, Site
+
+# Each stage's barrier, and the share of F's size that is worth a step there.
+STAGES = ((1e-2, 1e-4), (1e-4, 1e-5), (1e-6, 1e-6), (1e-9, 1e-8), (0.0, 1e-8))
+# A stage offers its point after each leg of so many visits. It has two legs, and one more for
+# each so many variables. Below this barrier it has one short leg, as only digits are left to gain.
+LEG, SHORT_LEG = 30, 12
+VARIABLES_A_LEG = 4
+FINE = 1e-8
+# The leader's rows count as met within this share of the tolerance.
+MET = 1e-3
+# A descent is given up if it is behind the best point by so many times what smoothing changes,
+# or if it has come this near to where an earlier one ended, in bold steps.
+BEHIND = 3
+SAME_PLACE = 1e-2
+# A leg starts afresh if the last ended this many times nearer to F's kinks than it began.
+NEARER = 10
+
+
+class Stages:
+    """A descent from an exact site. Integers stay as they are, unless they are `relaxed`."""
+
+    def __init__(self, land: Landscape, exact: Site, source: str, relaxed: bool = False) -> None:
+        self.land, self.source, self.relaxed = land, source, relaxed
+        held = land.problem.upper.integer & (not relaxed)
+        self.low, self.high = (np.where(held, exact.x, end) for end in land.box)
+        self._begin(exact)
+        self.tie = land.oracle.tie(self.exact.answer, land.clock)
+        found = exact.answer.solution
+        kinks = len(found.slacks) + len(found.on_bounds) + len(land.oracle.leader.sharp)
+        self._rounded = bool(kinks or self.tie)
+
+    def _begin(self, exact: Site) -> None:
+        land = self.land
+        self.site = self.exact = replace(exact, answer=land.oracle.rescaled(exact.answer))
+        self.method: QuasiNewton[Site] = QuasiNewton(
+            self.low, self.high, land.axes.steps, land.oracle.leader.inequalities, Site.curvature
+        )
+
+    def run(self, first: int = 0, tight: bool = False) -> Site:
+        """Descend from the `first` stage on. With `tight`, the inequalities on x alone are held
+        as equalities until the last stages."""
+        land = self.land
+        stages = STAGES[first if self._rounded else -1 :]
+        if self.relaxed:
+            stages = stages[:1]
+        for barrier, share in stages:
+            self.method.tight = land.own_rows.among_leaders & (tight and barrier > FINE)
+            self._stage(barrier, share)
+            if land.ledger.done or self._hopeless():
+                break
+        else:
+            land.ends.append(self.exact)
+        if not (self.relaxed or self.tie):
+            land.offer(self.exact, self.source)
+        return self.exact
+
+    def _stage(self, barrier: float, share: float) -> None:
+        land, leader = self.land, self.land.oracle.leader
+        legs, visits = 2 + int((self.low < self.high).sum()) // VARIABLES_A_LEG, LEG
+        if barrier < FINE and self._rounded:
+            legs, visits = 1, SHORT_LEG
+        for _ in range(legs):
+            apart = leader.widths(self.exact.x, self.exact.answer.y)
+            visit = partial(
+                land.visit,
+                barrier=barrier,
+                tilt=self.tie * max(barrier**0.5, TILT),
+                widths=leader.sharp + barrier**0.5 * apart,
+            )
+            if not (start := visit(self.site.x, self.site)):
+                return
+            gain, met = share * self._size(start), MET * land.tolerance
+            self.site, settled = self.method.descend(visit, start, gain, met, visits)
+            if not (exact := land.visit(self.site.x, self.exact if self.tie else self.site)):
+                return
+            self.exact = exact
+            if not self.relaxed:
+                land.offer(exact, self.source, ties=bool(self.tie))
+            if barrier and (NEARER * leader.widths(exact.x, exact.answer.y) < apart).any():
+                tight = self.method.tight
+                self._begin(exact)
+                self.method.tight = tight
+            elif settled or land.ledger.done:
+                return
+
+    def _size(self, site: Site) -> float:
+        """What a gain in F is measured against: 1 + |F|, unless F is small and varies little."""
+        change = np.nan_to_num(np.abs(site.slopes[0]) @ self.land.axes.steps(site.x))
+        return float(abs(site.values[0]) + min(1.0, max(change, 1e-6)))
+
+    def _hopeless(self) -> bool:
+        land, ledger, x = self.land, self.land.ledger, self.exact.x
+        near = SAME_PLACE * land.axes.steps(x)
+        smooth, exact = self.site.values[0], self.exact.values[0]
+        for end in land.ends:
+            if (np.abs(end.x - x) <= near).all() and exact >= end.values[0] - ledger.precision:
+                self.exact = end
+                return True
+        lead = min(smooth, exact) - BEHIND * abs(smooth - exact) - ledger.F
+        return bool(lead > 10 * ledger.precision)
