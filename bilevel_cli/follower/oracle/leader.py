@@ -82,12 +82,26 @@ class Leader:
         product = ca.gradient(ca.dot(ca.gradient(self._F, both), direction), both)
         return Buffered([*self._symbols, direction], [ca.densify(product)])
 
-    def curvature(self, x: Array, reply: Solution, widths: Array) -> Array:
-        """F's Hessian in x if the reply went on along its tangent, as in Gauss-Newton."""
+    def tangents(self, x: Array, reply: Solution) -> Array | None:
+        """A row for each element of x: the reply's derivative in it. None if they are too many."""
         assert reply.sensitivity
         if len(x) * len(reply.y) > TANGENTS:
+            return None
+        return np.array([reply.sensitivity.tangent(each) for each in np.eye(len(x))])
+
+    def along(self, x: Array, y: Array, tangents: Array, widths: Array) -> tuple[Array, Array]:
+        """The values and their slopes in x, where y moves along `tangents`."""
+        self._slopes(x, y, widths)
+        total = self._slopes.dense(0)
+        for row, slope in self.slopes_in_y(x, y, widths).items():
+            total[row] += tangents @ slope
+        return self.values(x, y, widths), total
+
+    def curvature(self, x: Array, reply: Solution, widths: Array) -> Array:
+        """F's Hessian in x if the reply went on along its tangents, as in Gauss-Newton."""
+        if (tangents := self.tangents(x, reply)) is None:
             return np.zeros((len(x), len(x)))
-        moves = np.array([np.r_[each, reply.sensitivity.tangent(each)] for each in np.eye(len(x))])
+        moves = np.c_[np.eye(len(x)), tangents]
         bent = np.array([self._bend(x, reply.y, widths, each)[0].copy() for each in moves])
         return np.nan_to_num(moves @ bent.T, posinf=0, neginf=0)
 

@@ -7,14 +7,17 @@ rounds off F's own kinks in step.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ....follower.oracle.ties import TILT
+from ....model.graph import Array
 from ....numerics.quasi_newton import QuasiNewton
 from .landscape import Landscape, Site
+from .own_rows import Plain
 
 # Each stage's barrier, and the share of F's size that is worth a step there.
 STAGES = ((1e-2, 1e-4), (1e-4, 1e-5), (1e-6, 1e-6), (1e-9, 1e-8), (0.0, 1e-8))
@@ -31,6 +34,7 @@ BEHIND = 3
 SAME_PLACE = 1e-2
 # A leg starts afresh if the last ended this many times nearer to F's kinks than it began.
 NEARER = 10
+MODEL_VISITS = 400
 
 
 class Stages:
@@ -87,6 +91,7 @@ class Stages:
             if not (start := visit(self.site.x, self.site)):
                 return
             gain, met = share * self._size(start), MET * land.tolerance
+            start = self._leapt(start, visit, gain)
             self.site, settled = self.method.descend(visit, start, gain, met, visits)
             if not (exact := land.visit(self.site.x, self.exact if self.tie else self.site)):
                 return
@@ -99,6 +104,35 @@ class Stages:
                 self.method.tight = tight
             elif settled or land.ledger.done:
                 return
+
+    def _leapt(self, site: Site, visit: Callable[[Array, Site], Site | None], gain: float) -> Site:
+        """A better site, if there is one where F would be least if the reply kept to its tangents.
+
+        Crossing F's own kinks takes many steps, and these need no solve of the follower.
+        """
+        land, leader, origin = self.land, self.land.oracle.leader, site
+        if self.tie or not len(leader.sharp) or (self.low < self.high).sum() < 2:
+            return site
+        if (tangents := leader.tangents(site.x, site.answer.solution)) is None:
+            return site
+
+        def modelled(x: Array, _: Plain | None = None) -> Plain:
+            y = origin.answer.solution.y + (x - origin.x) @ tangents
+            return Plain(x, *leader.along(x, y, tangents, origin.widths))
+
+        reach = land.axes.steps(site.x)
+        low, high = np.maximum(self.low, site.x - reach), np.minimum(self.high, site.x + reach)
+        method: QuasiNewton[Plain] = QuasiNewton(
+            low, high, land.axes.steps, leader.inequalities, lambda _: origin.curvature()
+        )
+        method.tight = self.method.tight
+        met = MET * land.tolerance
+        aim, _ = method.descend(modelled, modelled(site.x), gain / 100, met, MODEL_VISITS)
+        for share in (1, 0.25):
+            found = visit(site.x + share * (aim.x - site.x), site)
+            if found and land.rank(found) < land.rank(site):
+                return found
+        return site
 
     def _size(self, site: Site) -> float:
         """What a gain in F is measured against: 1 + |F|, unless F is small and varies little."""
