@@ -34,9 +34,9 @@ def convex_reply(
     source = oracle(problem)
     if source.smooth is not problem and not structure(source.smooth).follower_convex_at(x):
         return None
-    if source.last and np.array_equal(source.last.x, x):
-        if reply := proved(problem, source.last, tolerance):
-            return reply
+    last = source.last if source.last and np.array_equal(source.last.x, x) else None
+    if last and (reply := proved(problem, last, tolerance)):
+        return reply
     answer = source.reply(x, clock, hint)
     if answer and not (reply := proved(problem, answer, tolerance)):
         answer = source.reply(x, clock, source.rescaled(answer))

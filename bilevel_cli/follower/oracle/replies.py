@@ -19,8 +19,9 @@ from ...numerics.interior import END, Easing, Solution, System, Units, follow
 from ...numerics.program import Program
 from .leader import Leader
 
-# The rows' give, and the pull towards the origin, as shares of the barrier.
-GIVE = 1e-4
+# The inequalities' leeway, the equalities' give, and the pull towards the origin, as shares of
+# the barrier.
+EASE = 1e-3, 1e-7, 1e-4
 # A reply is tied if a tilt moves it this many units for each unit of tilt, near the path's end.
 TIED = 1e6
 TIE_BARRIER = 1e-9
@@ -37,7 +38,7 @@ def oracle(problem: Problem) -> Oracle:
 
 def eased(barrier: float) -> Easing:
     """The point of the path at which the reply is smoothed by so much; at zero, its end."""
-    return Easing(barrier, GIVE * barrier, GIVE * barrier) if barrier else END
+    return Easing(barrier, *(share * barrier for share in EASE)) if barrier else END
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Solves with Newton's matrix, whose pattern is fixed. Each block goes to the engine that suits it."""
+"""Solves with Newton's matrix, whose pattern is fixed. Each block is factorised as suits it."""
 
 from __future__ import annotations
 

@@ -1,9 +1,9 @@
 """Mehrotra's predictor and corrector, on the conditions
 
-    ∇L - z + pull (y - start) = 0,   g + s = give λ,   h = give ν,   s λ = barrier,
+    ∇L - z + pull (y - start) = 0,   g + s = leeway,   h = give ν,   s λ = barrier,
 
-where each finite bound has a slack and a multiplier z likewise. With `give` and `pull` above zero
-they have one solution, even if the program has no interior, redundant rows or endless ties.
+where each finite bound has a slack and a multiplier z likewise. With `leeway`, `give` and `pull`
+above zero they have one solution, even with no interior, redundant rows or endless ties.
 """
 
 from __future__ import annotations
@@ -39,6 +39,7 @@ class Easing(NamedTuple):
     """Which point of the path is wanted, in the run's units."""
 
     barrier: float
+    leeway: float = 0.0
     give: float = 0.0
     pull: float = 0.0
 
@@ -220,12 +221,12 @@ class _Run:
         return _Point(point.y + shift, slacks, duals, point.free)
 
     def _residual(self, point: _Point) -> Array:
-        size, rows, (_, give, pull) = self.size, self.rows, self.easing
+        size, rows, (_, leeway, give, pull) = self.size, self.rows, self.easing
         found = self.system.conditions(*self.arguments(point))[0] * self.weights
         found[:size] += pull * (point.y - self.centre)
         found[:size] -= np.bincount(self.bounded, self.sides * point.duals[rows:], size)
         found[:size][self.held] = 0
-        found[size : size + rows] += point.slacks[:rows] - give * point.duals[:rows]
+        found[size : size + rows] += point.slacks[:rows] - leeway
         found[size + rows :] -= give * point.free
         return found
 
@@ -238,7 +239,7 @@ class _Run:
         diagonal = np.concatenate(
             [
                 np.bincount(self.bounded, stiffness, self.size) + self.easing.pull + self.held,
-                -point.slacks[:rows] / point.duals[:rows] - self.easing.give,
+                -point.slacks[:rows] / point.duals[:rows],
                 np.full(len(point.free), -self.easing.give),
             ]
         )

@@ -48,10 +48,7 @@ class Exchanges(Stage):
 
     def run(self, turn: Turn) -> bool:
         """A turn goes on past its work until there is a point."""
-        for may_pause in self._steps:
-            if self.ledger.done or (turn.spent and may_pause):
-                return True
-        return False
+        return any(self.ledger.done or (turn.spent and pause) for pause in self._steps)
 
     def _search(self) -> Iterator[bool]:
         land, ledger = self.land, self.ledger
