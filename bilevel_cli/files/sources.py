@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import os
 import sys
@@ -31,12 +32,14 @@ class Source:
     """A problem's file. Once loaded it holds its bytes and its data's, so it can be sent away.
 
     `faults` has, by path, why a file could not be read here, so that no other machine tries.
+    `given` has the files that parameters' values name, by those values.
     """
 
     file: str
     content: bytes | None = None
     data: dict[str, bytes] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
+    given: dict[str, bytes] = field(default_factory=dict)
 
     def load(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         from .reader import build_problem
@@ -75,6 +78,18 @@ class Source:
         folder = Path(self.file).parent
         return [self.file, *(str(folder / name) for name in self.data)] if self.digest else []
 
+    def with_files(self, values: Iterable[Any]) -> Source:
+        """This source, or a copy that holds the data files which some of the values name."""
+        names = [value for value in values if isinstance(value, str) and os.path.isfile(value)]
+        if not names:
+            return self
+        held = copy.copy(self)
+        held.given = {}
+        for name in names:
+            with suppress(InputError):
+                held.given[name] = read_bytes(Path(name))
+        return held
+
     def _content(self) -> bytes:
         if self.content is None:
             if self.file not in self.faults and not os.path.exists(self.file):
@@ -84,6 +99,9 @@ class Source:
         return self.content
 
     def _read_data(self, name: str) -> bytes:
+        for value, content in self.given.items():
+            if Path(name) == Path(os.path.abspath(value)):
+                return content
         if name not in self.data:
             self.data[name] = self._read(str(Path(self.file).parent / name))
         return self.data[name]

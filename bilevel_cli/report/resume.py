@@ -8,23 +8,28 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import fields
 from pathlib import Path
 
 from ..errors import InputError
+from ..runs.execute import is_unfinished
 from ..runs.plan import Plan, Run
 from ..runs.result import Result
 from .flat import csv_cells, csv_line, nested
 from .sink import writing
 
 _RECORD_START = b'{"schema"'
+_FIELDS = [each.name for each in fields(Result)]
+_ADDED_COLUMNS = _FIELDS[_FIELDS.index("run_id") + 1 :]
 _ADVICE = "repeat the command that wrote it, or choose another --output"
 
 
 class Kept:
     """Checks the file against the plan, and then drops what must be run again.
 
-    That is a torn last line, and the records of interrupted runs. A file that is refused is
-    left as it was. `columns` is None for JSON Lines.
+    That is a torn last line, the records of unfinished runs, and the errors of a problem that has
+    changed since. A file that is refused is left as it was. `columns` is None for JSON Lines, and
+    otherwise becomes those of the file.
     """
 
     def __init__(self, path: Path, plan: Plan, columns: Sequence[str] | None) -> None:
@@ -37,7 +42,10 @@ class Kept:
         if not path.is_file():
             raise InputError("only an ordinary file can be resumed", str(path), "--resume")
         with writing(path):
+            self._adopt_header()
             self._tidy(self._scan(plan))
+        if not self.count:
+            self.columns = columns
 
     def __call__(self, run: Run) -> Result | None:
         if not (offsets := self._offsets.get(run.id)):
@@ -50,12 +58,23 @@ class Kept:
         try:
             text = line.decode()
             record = nested(csv_cells(text), self.columns) if self.columns else json.loads(text)
-            return Result.from_dict(record)
+            result = Result.from_dict(record)
         except (ValueError, TypeError, AttributeError, RecursionError):
             return None
+        named = isinstance(result.problem, str) and isinstance(result.run_id, str | None)
+        return result if named else None
 
     def _refuse(self, cause: str) -> InputError:
         return InputError(f"{cause}; {_ADVICE}", str(self.path), "--resume")
+
+    def _adopt_header(self) -> None:
+        """A file from an earlier version lacks the fields that were added since."""
+        if not self.columns:
+            return
+        earlier = [each for each in self.columns if each not in _ADDED_COLUMNS]
+        with self.path.open("rb") as stream:
+            if stream.readline() == (header := csv_line(earlier).encode()):
+                self.columns, self._header = earlier, header
 
     def _lines(self) -> Iterator[tuple[int, bytes]]:
         with self.path.open("rb") as stream:
@@ -66,6 +85,7 @@ class Kept:
     def _scan(self, plan: Plan) -> set[int]:
         """Note where each record will lie, and return the numbers of the lines to drop."""
         wanted = Counter(plan.run(index).id for index in range(plan.size))
+        names = {source.stem for source in plan.sources}
         dropped, offset = set(), len(self._header)
         for number, line in self._lines():
             result = self._parse(line)
@@ -73,10 +93,14 @@ class Kept:
                 if line.strip() and not self._is_torn(line):
                     raise self._refuse(f"line {number} is not a result record")
                 dropped.add(number)
+            elif (
+                result.run_id not in wanted and result.status == "error" and result.problem in names
+            ):
+                dropped.add(number)
             elif not wanted[result.run_id or ""]:
                 cause = "is from other problems or options, or repeats a run"
                 raise self._refuse(f"line {number} ({result.problem}, {result.method}) {cause}")
-            elif result.stop == "interrupted" or not self._is_whole(line):
+            elif is_unfinished(result) or not self._is_whole(line):
                 dropped.add(number)
             else:
                 wanted[result.run_id or ""] -= 1

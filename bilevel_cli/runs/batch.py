@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from multiprocessing.connection import wait
+from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
 from ..files.sources import Source
+from .channel import wait
+from .child import HAS_JOB_CONTROL
 from .execute import Finished
 from .plan import Plan, Run
 from .queue import Queue
@@ -35,6 +37,9 @@ class Pool(Protocol):
 
     def interrupt(self) -> None: ...
 
+    def suspended(self) -> AbstractContextManager[None]:
+        """Hold the runs on this machine still, for the length of a block."""
+
     def close(self) -> None: ...
 
 
@@ -50,12 +55,23 @@ class LocalPool:
 
     def collect(self, observe: Observer) -> list[tuple[Hashable, Finished | None]]:
         busy = {slot: worker for slot, worker in self._workers.items() if worker.run}
-        wait([worker.connection for worker in busy.values()], TICK_SECONDS)
+        wait([worker.channel for worker in busy.values()], TICK_SECONDS)
         return [(slot, done) for slot, worker in busy.items() if (done := worker.poll(observe))]
 
     def interrupt(self) -> None:
         for worker in self._workers.values():
             worker.interrupt()
+
+    @contextmanager
+    def suspended(self) -> Iterator[None]:
+        for worker in self._workers.values():
+            worker.suspend()
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            for worker in self._workers.values():
+                worker.resume(time.perf_counter() - began)
 
     def close(self) -> None:
         for worker in self._workers.values():
@@ -66,7 +82,7 @@ class Batch:
     """`kept` gives a run's result from an earlier batch, if it has one.
 
     The first Ctrl-C starts no more runs and asks the running ones for their best points; then
-    `interrupted` is true. A second raises KeyboardInterrupt.
+    `interrupted` is true. A second raises KeyboardInterrupt. Ctrl-Z suspends the runs too.
     """
 
     def __init__(
@@ -93,7 +109,7 @@ class Batch:
         `meanwhile` is called once, when the first runs are under way.
         """
         observe = self.observe or (lambda run, iteration: None)
-        with self._catching_ctrl_c():
+        with self._catching_keys():
             self._fill(deliver)
             meanwhile()
             while self._busy:
@@ -124,15 +140,24 @@ class Batch:
                 self.pool.submit(slot, run, self.plan.sources[run.problem], bool(self.observe))
 
     @contextmanager
-    def _catching_ctrl_c(self) -> Iterator[None]:
+    def _catching_keys(self) -> Iterator[None]:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        before = signal.signal(signal.SIGINT, self._on_ctrl_c)
+        before = {signal.SIGINT: signal.signal(signal.SIGINT, self._on_ctrl_c)}
+        if HAS_JOB_CONTROL and signal.getsignal(signal.SIGTSTP) == signal.SIG_DFL:
+            before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, self._on_ctrl_z)
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, before)
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _on_ctrl_z(self, *_: object) -> None:
+        with self.pool.suspended():
+            signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+            os.kill(os.getpid(), signal.SIGTSTP)  # This returns when the shell says `fg` or `bg`.
+            signal.signal(signal.SIGTSTP, self._on_ctrl_z)
 
     def _on_ctrl_c(self, *_: object) -> None:
         if self._interrupted_at is None:

@@ -16,6 +16,19 @@ from .result import Result
 from .starts import carried_start, random_start
 
 MESSAGE_LENGTH = 500
+# How the messages of failed runs begin. Saved records are recognised by them, so they must stay.
+RAISED = "The run failed with"
+CRASHED = "The run's process crashed"
+ENDED = "The run's process ended without a result"
+NOT_DONE = "The cluster could not do the run"
+_OUTSIDE_ERRORS = (
+    "MemoryError",
+    "OSError",
+    "PermissionError",
+    "ImportError",
+    "ModuleNotFoundError",
+)
+_OUTSIDE = (CRASHED, ENDED, NOT_DONE, *(f"{RAISED} {name}:" for name in _OUTSIDE_ERRORS))
 # The problem that was loaded last, with the derivatives that it has gathered.
 _loaded: dict[str, Problem] = {}
 
@@ -33,6 +46,12 @@ class Finished:
     bad_input: bool = False
     kept: bool = False
     history: list[Iteration] = field(default_factory=list)
+
+
+def is_unfinished(result: Result) -> bool:
+    """Whether a run was interrupted, or failed for a reason that may lie outside its problem."""
+    failed = result.status == "error" and str(result.message).startswith(_OUTSIDE)
+    return failed or result.stop == "interrupted"
 
 
 def _key(source: Source, parameters: Mapping[str, Any]) -> str:
@@ -67,7 +86,7 @@ def execute(
         finished = Finished(run, run.failed(source, str(error)), bad_input=True)
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:MESSAGE_LENGTH]
-        finished = Finished(run, run.failed(source, f"The run failed with {cause}"))
+        finished = Finished(run, run.failed(source, f"{RAISED} {cause}"))
         _loaded.clear()
     finished.result.problem = name
     return finished

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -29,45 +30,7 @@ status = "optimal"
 upper_objective = {best}
 """
 
-# The command, with a kkt that misbehaves in the way that the problem's name says.
-UNRULY = """
-import ctypes, os, pathlib, signal, sys, time
-from bilevel_cli.commands.main import main
-from bilevel_cli.methods import kkt
-from bilevel_cli.methods.base import Outcome
-from bilevel_cli.runs import worker
-from bilevel_cli.files.sources import Source
-
-worker.CHECK_SECONDS, worker.OVERRUN_SECONDS, worker.HAND_IN_SECONDS["time-limit"] = 0, 1, 0.5
-library, load = ctypes.CDLL(None), Source.load
-
-def noisy_load(self, overrides=None):
-    library.puts(b"noise from native code")
-    return load(self, overrides)
-
-def solve(problem, request):
-    os.write(1, b"noise on the descriptor")
-    stop = "converged"
-    if problem.name == "crash":
-        os.kill(os.getpid(), signal.SIGSEGV)
-    if problem.name == "raise":
-        raise RuntimeError("no luck")
-    if problem.name == "hang":
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        library.sleep(60)
-    if problem.name == "wait" and not os.path.exists("go"):
-        try:
-            pathlib.Path("pid").write_text(str(os.getpid()))
-            pathlib.Path("waiting").touch()
-            time.sleep(60)
-        except KeyboardInterrupt:
-            time.sleep(0.3)  # A second SIGINT would arrive here, and lose the point.
-            stop = "interrupted"
-    return Outcome(request.x * 2, request.y * 2, stop)
-
-kkt.solve, Source.load = solve, noisy_load
-main()
-"""
+UNRULY = Path(__file__).with_name("unruly.py")
 
 
 class Shell:
@@ -96,17 +59,15 @@ class Shell:
         kept = ({k: v for k, v in each.items() if "seconds" not in k} for each in records)
         return sorted(kept, key=lambda record: record["run_id"])
 
-    def start(self, line, unruly=False, **streams):
-        program = ["-c", UNRULY] if unruly else ["-m", "bilevel_cli"]
-        return self.python(*program, *line.split(), **streams)
+    def start(self, line, unruly=False, **options):
+        program = [UNRULY] if unruly else ["-m", "bilevel_cli"]
+        return self.python(*program, *line.split(), **options)
 
-    def python(self, *arguments, **streams):
-        buffered = os.environ | {"PYTHONUNBUFFERED": ""}
-        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": buffered} | streams
+    def python(self, *arguments, method="fork", env=None, **options):
+        env = os.environ | {"PYTHONUNBUFFERED": "", "START_METHOD": method} | (env or {})
+        piped = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
         command = [sys.executable, *arguments]
-        self.processes.append(
-            subprocess.Popen(command, text=True, start_new_session=True, **streams)
-        )
+        self.processes.append(subprocess.Popen(command, text=True, env=env, **piped | options))
         return self.processes[-1]
 
     @staticmethod

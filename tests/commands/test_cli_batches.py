@@ -4,12 +4,15 @@ import json
 import os
 import pty
 import signal
+import time
 from contextlib import suppress
 from pathlib import Path
 
+import casadi
 import psutil
 import pytest
 
+import bilevel_cli
 from bilevel_cli.report.flat import csv_cells, nested
 
 
@@ -150,3 +153,76 @@ def test_a_terminal_gets_a_bar_and_colour(shell, no_color):
     os.close(ours)
     assert b"2 problems: 2 feasible" in shown
     assert (b"\x1b[36m" in shown) == (not no_color)
+
+
+def test_resume_runs_again_what_failed_for_an_outside_reason(shell):
+    line = f"solve {models(shell, 'a', 'crash', 'raise', 'memory')} b.toml -m kkt -o out.jsonl"
+    assert shell.start(line, unruly=True).wait() == 2
+    shell.model("b")
+    assert shell(f"{line} --resume").exit_code == 1
+    records = shell.parse(Path("out.jsonl").read_text())
+    assert [(each["problem"], each["status"] == "error") for each in records] == [
+        *(("a", False), ("raise", True), ("crash", False), ("memory", False), ("b", False))
+    ]
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_a_worker_that_dies_or_stops_within_a_message_costs_one_record(shell, method):
+    line = f"solve {models(shell, 'torn', 'frozen', 'b')} -m kkt --time-limit 0.1 -f jsonl"
+    process = shell.start(line, unruly=True, method=method)
+    output, errors = process.communicate(timeout=120)
+    torn, frozen, last = shell.parse(output)
+    assert "signal 9" in torn["message"] and errors.count("\n") == 1
+    assert (frozen["stop"], last["status"]) == ("time-limit", "feasible")
+
+
+def test_spawned_workers_give_the_same_records_and_hand_in_their_points(shell):
+    line = f"solve {models(shell, 'a', 'wait')} -m kkt -j 2 -o out.jsonl"
+    process = shell.start(line, unruly=True, method="spawn")
+    shell.wait_for(lambda: Path("waiting").exists() and Path("out.jsonl").read_text())
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.communicate()[1] == "Interrupted. Add --resume to do the other runs.\n"
+    first, second = shell.parse(Path("out.jsonl").read_text())
+    assert (second["stop"], second["point"]["x"]) == ("interrupted", 2)
+    forked = shell.start("solve a.toml -m kkt -f jsonl", unruly=True).communicate()[0]
+    assert shell.timeless([first]) == shell.timeless(shell.parse(forked))
+
+
+def test_without_linuxs_help_a_worker_in_native_code_ends_with_its_parent(shell):
+    process = shell.start(f"solve {shell.model('native')} -m kkt", unruly=True, method="darwin")
+    shell.wait_for(Path("waiting").exists)
+    worker = psutil.Process(int(Path("pid").read_text()))
+    process.kill()
+    with suppress(psutil.NoSuchProcess):
+        shell.wait_for(lambda: worker.status() == psutil.STATUS_ZOMBIE)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTSTP, signal.SIGSTOP])
+def test_a_suspended_batch_overruns_no_limit(shell, number):
+    """Ctrl-Z stops the run as well. SIGSTOP cannot be passed on, so the run ends meanwhile."""
+    line = f"solve {shell.model('steady')} -m kkt --time-limit 1.5 -f json"
+    process = shell.start(line, unruly=True, start_new_session=False, process_group=0)
+    shell.wait_for(Path("waiting").exists)
+    parent, worker = psutil.Process(process.pid), psutil.Process(int(Path("pid").read_text()))
+    process.send_signal(number)
+    stopped = [parent, worker] if number == signal.SIGTSTP else [parent]
+    shell.wait_for(lambda: all(each.status() == psutil.STATUS_STOPPED for each in stopped))
+    Path("go").touch()
+    time.sleep(3)
+    process.send_signal(signal.SIGCONT)
+    assert json.loads(process.communicate()[0])["stop"] == "converged"
+
+
+@pytest.mark.parametrize("method", ["semismooth-newton", "smoothing-lagrangian", "kkt", "auto"])
+def test_a_ctrl_c_that_casadi_swallows_still_ends_the_run(shell, monkeypatch, method):
+    function, pressed = casadi.Function.__init__, []
+
+    def swallowing(*arguments):
+        if not pressed:
+            pressed.append(True)
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+        function(*arguments)
+
+    monkeypatch.setattr(casadi.Function, "__init__", swallowing)
+    assert bilevel_cli.solve("Mirrlees1999", method).stop == "interrupted"

@@ -1,0 +1,88 @@
+"""A worker's own process: it does runs until its parent goes, or interrupts."""
+
+from __future__ import annotations
+
+import ctypes
+import gc
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from ..files.sources import Source
+from ..numerics import clock
+from .channel import Channel
+from .execute import execute, unload_others
+
+# New objects between garbage collections. It is low, as each may hold much native memory.
+COLLECT_AFTER = 2000
+HAS_JOB_CONTROL = hasattr(os, "setpgid")
+_PR_SET_PDEATHSIG = 1
+
+
+def serve(work: socket.socket, pauses: socket.socket, inherited: Sequence[socket.socket]) -> None:
+    """Runs come through `work`, and through `pauses` the seconds of each Ctrl-Z."""
+    with suppress(KeyboardInterrupt):
+        for end in inherited:
+            end.close()
+        _follow_parent()
+        _take_signals(Channel(pauses, waits=False))
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+        os.dup2(sys.stdout.fileno(), 1)
+        gc.freeze()  # The parent's objects stay shared, and collections are quick.
+        gc.set_threshold(COLLECT_AFTER)
+        channel, source = Channel(work, waits=True), Source("")
+        while not channel.ended:
+            for run, sent, watch in channel.receive():
+                source = sent or source
+                if unload_others(source, run.parameters):
+                    gc.collect()  # A problem and its derivatives refer to each other.
+                    gc.freeze()
+                channel.send(execute(run, source, channel.send if watch else None, channel.send))
+
+
+def _take_signals(pauses: Channel) -> None:
+    """Leave the terminal's process group, so that its signals arrive once, through the parent."""
+
+    def continued(*_: object) -> None:
+        clock.discount(sum(pauses.receive()))
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if HAS_JOB_CONTROL:
+        os.setpgid(0, 0)
+        signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+        signal.signal(signal.SIGCONT, continued)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+
+
+def _follow_parent() -> None:
+    """End when the parent does, even within a solver that never lets Python run."""
+    parent: Any = multiprocessing.parent_process()
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    elif HAS_JOB_CONTROL:
+        _exit_on_hang_up(parent.sentinel)
+    else:
+        threading.Thread(target=_exit_after, args=[parent], daemon=True).start()
+    if not parent.is_alive():
+        os._exit(1)
+
+
+def _exit_on_hang_up(pipe: int) -> None:
+    """The kernel sends SIGIO when the pipe's other end closes, and its handler is C's `_exit`."""
+    import fcntl
+
+    library = ctypes.CDLL(None)
+    library.signal(signal.SIGIO, library._exit)
+    fcntl.fcntl(pipe, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(pipe, fcntl.F_SETFL, fcntl.fcntl(pipe, fcntl.F_GETFL) | os.O_ASYNC)
+
+
+def _exit_after(parent: multiprocessing.Process) -> None:
+    parent.join()
+    os._exit(1)
