@@ -5,6 +5,18 @@ from __future__ import annotations
 import math
 import time
 
+_suspended = 0.0
+
+
+def now() -> float:
+    return time.perf_counter() - _suspended
+
+
+def discount(seconds: float) -> None:
+    """Leave out of every clock a time for which the process was suspended."""
+    global _suspended
+    _suspended += seconds
+
 
 class Meter:
     """Work done by the solvers. The unit is about one IPOPT iteration on a small problem."""
@@ -18,24 +30,24 @@ class Clock:
 
     def __init__(self, seconds: float | None = None, meter: Meter | None = None) -> None:
         self.meter = meter or Meter()
-        self.started = time.perf_counter()
+        self.started = now()
         self.deadline = math.inf if seconds is None else self.started + seconds
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return now() - self.started
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self.deadline - time.perf_counter())
+        return max(0.0, self.deadline - now())
 
     @property
     def expired(self) -> bool:
-        return time.perf_counter() >= self.deadline
+        return now() >= self.deadline
 
     def limit(self, seconds: float) -> None:
         """Run out after `seconds` from now, unless that is later."""
-        self.deadline = min(self.deadline, time.perf_counter() + seconds)
+        self.deadline = min(self.deadline, now() + seconds)
 
     def within(self, seconds: float) -> Clock:
         """A clock that runs out after `seconds`, or with this one if that is sooner."""

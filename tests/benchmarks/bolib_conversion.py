@@ -83,7 +83,7 @@ def main():
         seconds = time.process_time() - began
         for path in references:
             difference, error = "not converted", 0.0
-            if (converted := Path(folder, path.name)) in written:
+            if (converted := Path(folder, path.name)).exists():
                 pair = Source(str(converted)).load(), Source(str(path)).load()
                 difference, error = compare(*pair, rng, arguments.points)
             if difference:
