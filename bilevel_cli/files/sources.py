@@ -67,10 +67,21 @@ class Source:
         """A hash of the file and its data, all of which the source holds from now on."""
         with suppress(InputError, RecursionError):
             if "file" in decode(self._content(), self.file).casefold():
-                for name in _data_files(self.document()):
+                for name, _ in _data_tables(self.document()):
                     with suppress(InputError):
-                        self._read_data(name)
+                        self._read_data(name.replace("\\", "/"))
         return _hashed(self.stem, self.content or b"", *self.data.values())
+
+    def as_first_hashed(self) -> Source:
+        """This source with the digest of version 0.1.0, which missed the data files that have keys
+        beside `file`."""
+        if not (self.digest and self.data):
+            return self
+        names = dict.fromkeys(name for name, keys in _data_tables(self.document()) if not keys)
+        data = [self.data[name] for name in names if name in self.data]
+        earlier = copy.copy(self)
+        earlier.digest = _hashed(self.stem, self.content or b"", *data)
+        return earlier
 
     @property
     def paths(self) -> list[str]:
@@ -159,6 +170,9 @@ class Pair(Source):
     def paths(self) -> list[str]:
         return [self.file, *self.data] if self.digest else []
 
+    def as_first_hashed(self) -> Source:
+        return self
+
     def _aux(self) -> Aux:
         from .importers.mps.auxiliary import read_aux
 
@@ -193,15 +207,15 @@ def _hashed(stem: str, *contents: bytes) -> str:
     return hashlib.sha256(b"".join(hashlib.sha256(each).digest() for each in parts)).hexdigest()
 
 
-def _data_files(value: Any) -> Iterator[str]:
-    """The name in each `{ file = "..." }` of a document, whatever keys stand beside it."""
+def _data_tables(value: Any) -> Iterator[tuple[str, int]]:
+    """The name in each `{ file = "..." }` of a document, and the number of keys beside it."""
     for key, name in value.items() if isinstance(value, dict) else ():
         if key.strip().casefold() == "file" and isinstance(name, str):
-            yield name.replace("\\", "/")
+            yield name, len(value) - 1
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             if isinstance(item, dict | list):
-                yield from _data_files(item)
+                yield from _data_tables(item)
 
 
 def shipped(folder: str) -> Path:

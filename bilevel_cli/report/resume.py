@@ -8,7 +8,7 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from ..errors import InputError
@@ -35,7 +35,7 @@ class Kept:
     def __init__(self, path: Path, plan: Plan, columns: Sequence[str] | None) -> None:
         self.path, self.columns = path, columns
         self._header = csv_line(columns).encode() if columns else b""
-        self._offsets: dict[str | None, list[int]] = {}
+        self._offsets: dict[str, list[int]] = {}
         self.count = 0
         if not path.exists():
             return
@@ -85,7 +85,7 @@ class Kept:
     def _scan(self, plan: Plan) -> set[int]:
         """Note where each record will lie, and return the numbers of the lines to drop."""
         wanted = Counter(plan.run(index).id for index in range(plan.size))
-        names = {source.stem for source in plan.sources}
+        renamed, names = _earlier_ids(plan), {source.stem for source in plan.sources}
         dropped, offset = set(), len(self._header)
         for number, line in self._lines():
             result = self._parse(line)
@@ -93,18 +93,18 @@ class Kept:
                 if line.strip() and not self._is_torn(line):
                     raise self._refuse(f"line {number} is not a result record")
                 dropped.add(number)
-            elif (
-                result.run_id not in wanted and result.status == "error" and result.problem in names
-            ):
+                continue
+            run_id = renamed.get(result.run_id, result.run_id or "")
+            if run_id not in wanted and result.status == "error" and result.problem in names:
                 dropped.add(number)
-            elif not wanted[result.run_id or ""]:
+            elif not wanted[run_id]:
                 cause = "is from other problems or options, or repeats a run"
                 raise self._refuse(f"line {number} ({result.problem}, {result.method}) {cause}")
             elif is_unfinished(result) or not self._is_whole(line):
                 dropped.add(number)
             else:
-                wanted[result.run_id or ""] -= 1
-                self._offsets.setdefault(result.run_id, []).append(offset)
+                wanted[run_id] -= 1
+                self._offsets.setdefault(run_id, []).append(offset)
                 offset += len(line)
                 self.count += 1
         return dropped
@@ -135,3 +135,11 @@ class Kept:
                 os.fsync(stream.fileno())
             shutil.copymode(target, copy)
             copy.replace(target)
+
+
+def _earlier_ids(plan: Plan) -> dict[str | None, str]:
+    """Today's id for each that version 0.1.0 gave otherwise."""
+    earlier = replace(plan, sources=[source.as_first_hashed() for source in plan.sources])
+    if all(a.digest == b.digest for a, b in zip(plan.sources, earlier.sources, strict=True)):
+        return {}
+    return {earlier.run(index).id: plan.run(index).id for index in range(plan.size)}

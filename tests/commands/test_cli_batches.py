@@ -98,9 +98,10 @@ def test_resume_refuses_other_problems_and_options(shell, file, change):
     assert Path(file).read_bytes() == before
 
 
-def test_resume_notices_changed_data(shell):
+@pytest.mark.parametrize("keys", ["", ", header = false"])
+def test_resume_notices_changed_data(shell, keys):
     model = Path(shell.model())
-    model.write_text(model.read_text().replace("c = 3", 'c = { file = "c.csv" }'))
+    model.write_text(model.read_text().replace("c = 3", f'c = {{ file = "c.csv"{keys} }}'))
     for value, status in (("3", 0), ("3", 0), ("4", 2)):
         Path("c.csv").write_text(value)
         assert shell("solve model.toml -m kkt -o out.jsonl --resume").exit_code == status

@@ -88,8 +88,10 @@ def test_records_keep_their_fields_and_answers():
     records = json.loads(bilevel(f"{SAVED['solve']} -f json").stdout)
     for new, old in zip(records, json.loads(Path("solve.json").read_text()), strict=True):
         assert_has_the_shape(new, old)
-        for key in ("schema", "problem", "status", "upper_sense", "run_id", "stop"):
+        for key in ("schema", "problem", "status", "upper_sense", "stop"):
             assert new[key] == old[key]
+        # The id of 0.1.0 missed values.csv, so there a change of data went unnoticed.
+        assert (new["run_id"] == old["run_id"]) == (old["problem"] != "Two goods")
         for key in ("upper_objective", "lower_objective", "bound"):
             assert new[key] == pytest.approx(old[key], abs=1e-2)
 
@@ -141,4 +143,4 @@ def test_saved_batches_are_resumed(name, suffix):
         assert "extra" not in new
     else:
         new, old = json.loads(again), json.loads(last)
-    assert new["run_id"] == old["run_id"]
+    assert all(new[key] == old[key] for key in ("problem", "penalty", "start"))

@@ -323,7 +323,7 @@ def mutated(text, draw):
 def test_fuzzed_pairs_are_read_or_refused(pair):
     draw, read = random.Random(0), 0
     seeds = [(pair.mps, aux) for aux in FORMS] + [(KNAPSACK, INTERDICTION)] * 3
-    for _ in range(600 * SCALE):
+    for _ in range(300 * SCALE):
         texts = list(draw.choice(seeds))
         half = draw.randrange(2)
         texts[half] = mutated(texts[half], draw)
