@@ -107,8 +107,10 @@ class _Converter:
             return
         matlab = collection.from_folder(source) if source.is_dir() else collection.from_zip(source)
         for name, result in Importer(matlab, self.remark).documents():
-            failed = isinstance(result, InputError)
-            yield name, result if failed else _attempt(self.imported, name, result)
+            if isinstance(result, InputError):
+                yield name, result
+            else:
+                yield name, _attempt(self.imported, name, result)
 
     def gathered(self, results: Iterable[tuple[str, Output | InputError]]) -> list[Output]:
         outputs: dict[str, Output] = {}
