@@ -13,7 +13,7 @@ import tomli
 
 from ..errors import InputError
 from . import slips
-from .expressions.tokens import names_in, normal_name
+from .expressions.tokens import names_in, texts_in
 from .keys import SECOND_FOLLOWER
 from .limits import (
     MAX_DOCUMENT_CHARACTERS,
@@ -23,7 +23,7 @@ from .limits import (
     without_collection,
 )
 from .slips import QUOTED
-from .text import decode, line_of, read_bytes
+from .text import decode, line_of, normal_name, read_bytes
 
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _TOML_KEY = re.compile(
@@ -31,6 +31,7 @@ _TOML_KEY = re.compile(
 )
 # A word or a quoted text, and the sign after it if that makes it a key.
 _WORD = re.compile(rf"#[^\n]*+|({QUOTED}|[\w$-]++)([ \t]*+[=:.\]])?")
+_AFTER_KEY = re.compile(r"(?:\[\d+\])*(?:\.|$)")
 _ANY_KEY = re.compile(r"""(?<![\w-])([\w-]{1,100}+)["']?[ \t]*+[=:](?!=)""")
 _TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DOCUMENT_DEPTH}"
 
@@ -42,12 +43,12 @@ class Document(dict[str, Any]):
 
     def position_of(self, key: str) -> int | None:
         """Where the dotted `key` is written, or the last of its tables that is."""
-        parts = [_folded(part) for part in re.sub(r"\[\d+\]", "", key).split(".")]
-        position, found = None, 0
+        rest, position = _folded(key), None
         for word in _WORD.finditer(self.text):
-            if word[2] and _folded(word[1].strip("\"'")) == parts[found]:
-                position, found = word.start(), found + 1
-                if found == len(parts):
+            name = _folded(word[1].strip("\"'")) if word[2] else None
+            if name and rest.startswith(name) and (after := _AFTER_KEY.match(rest, len(name))):
+                position, rest = word.start(), rest[after.end() :]
+                if not rest:
                     break
         return position
 
@@ -84,9 +85,9 @@ def parse_document(data: bytes, file: str) -> dict[str, Any]:
 
 def _in_order_of_use(table: dict[str, Any]) -> dict[str, Any]:
     """Tools sort a JSON object's keys at will, so put each name after those that it uses."""
-    keys = {normal_name(key): key for key in table}
+    keys = {normal_name(key.partition("[")[0].strip()): key for key in table}
     needs = {
-        key: [keys[name] for name in names_in(_texts(value)) if name in keys]
+        key: [keys[name] for name in names_in(_uses(key, value)) if name in keys]
         for key, value in table.items()
     }
     rank = {key: index for index, key in enumerate(table)}
@@ -98,10 +99,8 @@ def _in_order_of_use(table: dict[str, Any]) -> dict[str, Any]:
         return table
 
 
-def _texts(value: Any) -> str:
-    if isinstance(value, list):
-        return "\n".join(_texts(item) for item in value if isinstance(item, str | list))
-    return value if isinstance(value, str) else ""
+def _uses(key: str, value: Any) -> str:
+    return f"{key.partition('[')[2]}\n{texts_in(value)}"
 
 
 def _check_size(text: str, is_json: bool) -> None:

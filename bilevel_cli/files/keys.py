@@ -12,17 +12,22 @@ from ..model.algebra import ShapeError
 
 SECTIONS = (
     *("format", "name", "description", "source", "$schema"),
-    *("parameters", "definitions", "upper", "lower", "known"),
+    *("sets", "parameters", "definitions", "upper", "lower", "known"),
 )
-LEVEL_KEYS = ("variables", "minimize", "maximize", "constraints")
-VARIABLE_KEYS = ("size", "min", "max", "start", "integer")
+SENSES = {"minimize": 1, "maximize": -1}
+LEVEL_KEYS = ("variables", *SENSES, "constraints")
+UPPER_KEYS = (*LEVEL_KEYS, "ties")
+TIES = ("optimistic", "pessimistic")
+VARIABLE_KEYS = ("size", "min", "max", "start", "integer", "binary")
+# The most numbers in a variable's size.
+MOST_AXES = 8
 DATA_KEYS = ("file", "columns", "header", "skip", "decimal")
+TABLE_KEYS = (*DATA_KEYS, "key", "default", "rows")
 KNOWN_KEYS = ("status", "upper_objective", "lower_objective", "point")
 
 SECOND_FOLLOWER = (
-    "a problem has one follower, so a second follower or a third level cannot be read; "
-    "for independent followers, put all their variables and constraints in [lower] "
-    "and add their objectives"
+    "for a second follower, give each a table of its own, as [lower.first] and [lower.second], "
+    "and [lower] itself no key; a third level cannot be read"
 )
 ANOTHER_LEVEL = re.compile(r"(lower|follower)(_?\d+|_[a-z]|s)|middle|(second|third).*")
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize", "column": "columns"}
@@ -40,7 +45,10 @@ _ELSEWHERE = {
     "max": ("ub", "upper", "high", "upper_bound", "maximum"),
     "size": ("dim", "length", "n", "shape"),
     "start": ("init", "initial", "guess", "value", "x0"),
-    "integer": ("binary", "int", "type"),
+    "integer": ("int",),
+    "binary": ("bin", "bool", "boolean"),
+    "sets": ("set", "indices"),
+    "default": ("missing", "fill"),
     "file": ("path", "csv"),
 }
 
@@ -69,8 +77,7 @@ def table(value: Any, key: str, allowed: Sequence[str] | None = None) -> dict[st
         return dict(value)
     found: dict[str, Any] = {}
     for given, item in value.items():
-        name = re.sub(r"[-\s]", "_", given.strip().casefold())
-        name = _SPELLINGS.get(name, name)
+        name = plain_key(given)
         place = f"{key}.{given}".lstrip(".")
         if name not in allowed:
             raise InputError(_unknown(name, item, key, allowed), key=place)
@@ -79,6 +86,11 @@ def table(value: Any, key: str, allowed: Sequence[str] | None = None) -> dict[st
             raise InputError(SECOND_FOLLOWER if name == "lower" else twice, key=place)
         found[name] = item
     return {name: item for name, item in found.items() if item is not None}
+
+
+def plain_key(given: str) -> str:
+    name = re.sub(r"[-\s]", "_", given.strip().casefold())
+    return _SPELLINGS.get(name, name)
 
 
 def _not_a_table(value: Any, key: str, allowed: Sequence[str] | None) -> str:
@@ -94,11 +106,17 @@ def _not_a_table(value: Any, key: str, allowed: Sequence[str] | None) -> str:
 
 
 def _unknown(name: str, item: Any, key: str, allowed: Sequence[str]) -> str:
-    nested = key == "lower" and isinstance(item, Mapping) and "variables" in item
+    nested = key.partition(".")[0] == "lower" and isinstance(item, Mapping) and "variables" in item
     if nested or (not key and ANOTHER_LEVEL.fullmatch(name)):
         return SECOND_FOLLOWER
     if name in ("pessimistic", "optimistic"):
-        return "unknown key; a problem is always optimistic"
+        return f'unknown key; write ties = "{name}" under [upper]'
+    if name == "ties":
+        return "this key belongs directly under [upper]"
+    if name in ("type", "domain", "cat", "vtype") and allowed == VARIABLE_KEYS:
+        return "unknown key; write integer = true, or binary = true"
+    if name in TABLE_KEYS and allowed == DATA_KEYS:
+        return 'this key is for a table with labels; give the name its sets, as in "cost[GEN]"'
     for meant in allowed:
         if name in _ELSEWHERE.get(meant, ()):
             return f"unknown key; did you mean '{meant}'?"
@@ -117,6 +135,14 @@ def text(value: Any, key: str) -> str:
     if re.search("[\0\ud800-\udfff]", value):
         raise InputError("this text holds a null or half of a character", key=key)
     return value
+
+
+def columns(value: Any, key: str) -> Sequence[str | int]:
+    found = list(value) if isinstance(value, list | tuple) else [value]
+    kinds = {type(each) for each in found}
+    if kinds not in ({str}, {int}) or any(kinds == {int} and each >> 32 for each in found):
+        raise InputError("give the columns' names, or their positions from 0", key=key)
+    return found
 
 
 def truth(value: Any, key: str) -> bool:

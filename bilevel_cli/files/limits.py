@@ -24,6 +24,8 @@ MAX_EXPRESSION_CHARACTERS = 2_000_000
 MAX_NESTING = 200
 # Scalar variables of one level.
 MAX_VARIABLES = 2_000_000
+# The combinations of one header's sets, most of which a condition may leave out.
+MAX_GRID = 10**18
 # All the expressions of one file: their names, numbers and signs, the operations that are
 # evaluated one at a time, and the elements that those work through.
 MAX_TOKENS = 600_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from .expressions.parser import comma_in_number
-from .expressions.tokens import MINUS_SIGNS
+from .text import MINUS_SIGNS
 
 QUOTED = (
     r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}|"(?:[^"\\\n]|\\.)*+"?'''

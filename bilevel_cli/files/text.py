@@ -1,15 +1,22 @@
-"""Bytes to text, however the file was saved."""
+"""Bytes to text, however the file was saved, and one spelling for what looks alike."""
 
 from __future__ import annotations
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import InputError
 from .limits import MAX_FILE_BYTES
 
+MINUS_SIGNS = "−–—‐‑"
+# One character for one, so that positions stay as they are. East Asian keyboards type the
+# full-width forms.
+TO_PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
+    dict.fromkeys(MINUS_SIGNS, "-") | {"∗": "*", "÷": "/", "∕": "/", "⁄": "/", "ˆ": "^"}
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -84,3 +91,8 @@ def _windows_text(data: bytes, file: str, strict: bool) -> str:
 
 def line_of(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
+
+
+def normal_name(name: str) -> str:
+    """One spelling for names that look alike, such as the micro sign and Greek mu."""
+    return name if name.isascii() else unicodedata.normalize("NFKC", name)

@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bilevel_cli.errors import InputError
-from bilevel_cli.files.tables.data import Layout, parse_data
+from bilevel_cli.files.tables.data import Dialect, parse_data
 
 MATRIX = [[1.5, -2], [1200.25, 4]]
 
 
 def read(text, **layout):
-    return parse_data(text.encode(), "d.csv", Layout(**layout)).tolist()
+    return parse_data(text.encode(), "d.csv", Dialect(**layout)).tolist()
 
 
 @pytest.mark.parametrize(

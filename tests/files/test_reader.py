@@ -132,7 +132,7 @@ def test_null_in_json_is_no_bound():
         ("inf", "-inf", "upper.variables.x", "max (-inf) at index 1", "x = {"),
         ("true", '"maybe"', "upper.variables.x.integer", "true or false", "integer"),
         ("size = 2", "size = 0", "lower.variables.y.size", "at least 1", "size = 0"),
-        ("size = 2", "size = [2, 2]", "lower.variables.y.size", "reshape", "size = [2"),
+        ("size = 2", "size = [2, 0]", "lower.variables.y.size", "at least 1", "size = [2"),
         ("size = 2", "size = n", "line 15", "in quotes", "n,"),
         ("{ size = 2, start = 3 }", "3", "lower.variables.y", "as a table", "y = 3"),
         ("n = 2", "n = 2\ny = 1", "lower.variables.y", "declared twice", "y = {"),

@@ -15,7 +15,7 @@ from bilevel_cli.errors import InputError
 from bilevel_cli.files.expressions.functions import FUNCTIONS
 from bilevel_cli.files.reader import build_problem
 from bilevel_cli.files.sources import bundled
-from bilevel_cli.files.tables.data import Layout, parse_data
+from bilevel_cli.files.tables.data import Dialect, parse_data
 from tests.files.test_expressions import X, Y, read
 from tests.files.test_reader import AS_JSON, CLEAN, load
 
@@ -98,11 +98,11 @@ def test_values_of_the_wrong_type():
 def test_data():
     samples = ["Title\na,b\n1.5,2\n3,4\n", "a;b\nx;1,5\ny;2\n", "1\n2\n", ",0,1\n0,1,2\n", "1 2\n"]
     layouts = [
-        Layout(),
-        Layout(["b"]),
-        Layout([1]),
-        Layout(None, True, 1, ","),
-        Layout(None, False),
+        Dialect(),
+        Dialect(["b"]),
+        Dialect([1]),
+        Dialect(None, True, 1, ","),
+        Dialect(None, False),
     ]
 
     def attempt(rng):

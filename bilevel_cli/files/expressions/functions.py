@@ -11,6 +11,7 @@ import numpy as np
 from ...model import algebra, graph
 from ...model.algebra import ShapeError, column, describe, elementwise
 from ...model.graph import Array, Node, Shape, constant
+from .products import column_products, root, running_sums
 
 ANY_NUMBER = 10**9
 
@@ -215,14 +216,15 @@ ELEMENTWISE: dict[str, Function] = {
     "log10": Function(_log10),
     "power": Function(partial(elementwise, "pow"), 2, 2),
     "if_else": Function(_if_else, 3, 3),
-    "floor": Function(partial(on_constants, np.floor, "floor")),
-    "ceil": Function(partial(on_constants, np.ceil, "ceil")),
+    "sqrt": Function(root),
 }
 FUNCTIONS: dict[str, Function] = {
     **ELEMENTWISE,
     "min": Function(partial(_extreme, "fmin"), 1, ANY_NUMBER),
     "max": Function(partial(_extreme, "fmax"), 1, ANY_NUMBER),
     "sum": Function(algebra.total),
+    "prod": Function(lambda a: column_products(column(a))),
+    "cumsum": Function(running_sums),
     "mean": Function(_mean),
     "sum1": Function(algebra.column_sums),
     "sum2": Function(lambda a: algebra.transpose(algebra.column_sums(algebra.transpose(a)))),
@@ -253,6 +255,8 @@ FUNCTIONS: dict[str, Function] = {
         lambda a, b, count: constant(np.linspace(_number(a), _number(b), _count(count))), 3, 3
     ),
 }
+# The functions that take a loop term by term. To any other it is a list.
+OVER_LOOPS = ("sum", "min", "max")
 # The functions whose sizes may be given as a pair, as in `zeros((2, 3))`.
 TAKE_SHAPES = ("reshape", "zeros", "ones", "repmat")
 CONSTANTS = {
@@ -274,6 +278,8 @@ ELSEWHERE = {
     "where": "if_else",
     "vec": "reshape(a, -1, 1)",
     "mod": "a % b",
+    "product": "prod",
+    "count": "len",
     "log2": "log(a) / log(2)",
     "log1p": "log(1 + a)",
     **dict.fromkeys(("length", "size", "numel"), "len"),

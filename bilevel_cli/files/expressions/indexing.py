@@ -14,6 +14,9 @@ from ...model.graph import Array, Node, Shape, constant
 from .functions import whole_numbers
 from .parser import Tree
 
+# Sums of up to this many different lengths are grouped by length; more become a sparse matrix.
+MOST_LENGTHS = 64
+
 
 class Uneven(Exception):
     """A loop's body cannot be evaluated for all its passes at once."""
@@ -37,6 +40,8 @@ Evaluate = Callable[[Tree], Batch]
 def select(tree: Tree, evaluate: Evaluate, count: int = 1) -> Batch:
     """The value of an index tree in each of `count` passes."""
     target, *indices = tree.children
+    if len(indices) > 2:
+        raise InputError("give one index, or a row and a column", position=tree.position)
     if target.kind == "index" and len(target.children) == len(tree.children) == 2:
         inner, row = target.children
         is_matrix = inner.kind == "name" and evaluate(inner).shape[1] > 1
@@ -84,7 +89,7 @@ def _positions(tree: Tree, length: int, evaluate: Evaluate, name: str, unit: str
         return np.array([[int(tree.value) % length]])
     extent = f"{name}, which has {length}{unit.rstrip('s') if length == 1 else unit}"
     if tree.kind == "slice":
-        return _slice(tree, length, evaluate, extent)
+        return sliced(tree, length, evaluate, extent)
     if tree.kind in ("compare", "logic", "not"):
         cause = "a condition is not an index; write [x[i] for i in range(n) if ...]"
         raise InputError(cause, position=tree.position)
@@ -110,7 +115,7 @@ def whole_rows(tree: Tree, evaluate: Evaluate, what: str, single: bool = False) 
         raise InputError(str(error), position=tree.position) from None
 
 
-def _slice(tree: Tree, length: int, evaluate: Evaluate, extent: str) -> Array:
+def sliced(tree: Tree, length: int, evaluate: Evaluate, extent: str) -> Array:
     def part(child: Tree) -> Array:
         return whole_rows(child, evaluate, "each part of a slice", single=True)
 
@@ -160,7 +165,7 @@ def stacked(parts: Sequence[Batch], count: int) -> Node:
 
 def segment_sums(terms: Node, owner: Array, count: int) -> Node:
     """The sum of the terms that each of `count` passes owns. `owner` is sorted."""
-    weights, places = np.ones(terms.size), np.arange(terms.size)
+    weights, places, source = np.ones(terms.size), np.arange(terms.size), terms
     lengths = np.bincount(owner, minlength=count)
     if not terms.depends:
         return constant(np.bincount(owner, terms.data, count))
@@ -168,8 +173,26 @@ def segment_sums(terms: Node, owner: Array, count: int) -> Node:
         # As in sum(A[i, j] * x[j] for j in ...), which is A @ x.
         factor, picked = sorted(terms.args, key=lambda arg: arg.op)
         weights, places = factor.data * weights, np.broadcast_to(picked.data, terms.size)
-        terms = picked.args[0]
+        source = picked.args[0]
     elif lengths.min() == lengths.max():
         return algebra.group_sums(terms, int(lengths[0]), (count, 1))
-    matrix = algebra.scattered(owner, places, weights, (count, terms.size))
-    return algebra.matmul(matrix, algebra.column(terms))
+    if count * source.size > algebra.SPARSE_FROM:
+        classes = np.flatnonzero(np.bincount(lengths))
+        if len(classes) <= MOST_LENGTHS:
+            return _sums_by_length(terms, lengths, classes)
+    matrix = algebra.scattered(owner, places, weights, (count, source.size))
+    return algebra.matmul(matrix, algebra.column(source))
+
+
+def _sums_by_length(terms: Node, lengths: Array, classes: Array) -> Node:
+    """Runs of one length are summed together, which needs no sparse matrix and so no SciPy."""
+    if len(classes) == 1:
+        return algebra.group_sums(terms, int(classes[0]), (len(lengths), 1))
+    starts, parts = np.cumsum(lengths) - lengths, []
+    places = np.zeros(len(lengths), dtype=int)
+    for length in classes.tolist():
+        own = np.flatnonzero(lengths == length)
+        places[own] = sum(part.size for part in parts) + np.arange(len(own))
+        picked = algebra.take(terms, (starts[own, None] + np.arange(length)).ravel())
+        parts.append(algebra.group_sums(picked, length, (len(own), 1)))
+    return algebra.take(algebra.vertcat(parts), places)

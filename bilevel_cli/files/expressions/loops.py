@@ -9,25 +9,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import TYPE_CHECKING, TypeVar
+from typing import Self
 
 import numpy as np
 
 from ...errors import InputError
 from ...model import algebra
-from ...model.algebra import ShapeError, describe, elementwise
-from ...model.graph import NORM_FLOOR, Array, Node, Shape, constant
-from . import operators
-from .functions import ELEMENTWISE, FUNCTIONS, numbers
-from .indexing import Batch, Uneven, run_lengths, segment_sums, select, spread, stacked, whole_rows
+from ...model.algebra import elementwise
+from ...model.graph import NORM_FLOOR, Node, Shape, constant
+from . import clauses, labelled, operators
+from .comparisons import compare
+from .elements import elements
+from .frame import Frame
+from .functions import ELEMENTWISE, FUNCTIONS, OVER_LOOPS
+from .indexing import Batch, Uneven, segment_sums, spread, stacked
+from .lookups import is_slice, look_up
 from .parser import Tree
+from .products import column_products, running_sums
 from .tokens import Token
 
-if TYPE_CHECKING:
-    from .evaluator import Evaluator
-
-T = TypeVar("T")
-OVER_LOOPS = ("sum", "min", "max")
 # A maximum within each pass is a chain of `fmax`, if it is of no more elements than this.
 LONGEST_CHAIN = 32
 # Up to this many norms of variables stay norms, which the analysis of convexity knows. More become
@@ -40,114 +40,16 @@ _SUMMED: dict[str, Callable[[Node], Node]] = {
 }
 
 
-class Passes:
-    """Each loop name's value in every pass. `owner` is the outer pass that each belongs to."""
-
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        names: dict[str, Array] | None = None,
-        owner: Array | None = None,
-    ) -> None:
-        self.evaluator, self.names = evaluator, names or {}
-        self.owner = np.zeros(1, dtype=int) if owner is None else owner
-        self.count = len(self.owner)
-
-    def within(self, loop: Tree) -> Passes:
-        """The passes of a loop that runs in each of these."""
-        passes = Passes(self.evaluator, self.names, np.arange(self.count))
-        for clause in loop.children[1:]:
-            try:
-                passes = passes._after(clause)
-            except ShapeError as error:
-                raise InputError(str(error), position=clause.position) from None
-        return passes
-
-    def attempt(self, evaluate: Callable[[], T]) -> T | None:
-        """What `evaluate` gives for all the passes at once, if it can."""
-        try:
-            return evaluate() if self.count else None
-        except (Uneven, ShapeError):
-            return None
-
-    def each(self, evaluate: Callable[[], T]) -> list[T]:
-        """What `evaluate` gives with the loop names bound to each pass in turn."""
-        self.evaluator.budget.spend(steps=self.count * (len(self.names) + 2))
-        bound, results = self.evaluator.names, []
-        try:
-            for index in range(self.count):
-                bound.update({name: constant(each[index]) for name, each in self.names.items()})
-                results.append(evaluate())
-        finally:
-            for name in self.names:
-                bound.pop(name, None)
-        return results
-
-    def whole(self, value: Batch) -> Node:
-        """Every pass's value, end to end."""
-        return spread(value, value.size, self.count)
-
-    def _after(self, clause: Tree) -> Passes:
-        if clause.value in self.evaluator.names or clause.value in self.names:
-            raise ShapeError(f"'{clause.value}' is already in use; give the loop another name")
-        tree = clause.children[0]
-        values, lengths = self.attempt(lambda: self._listed(tree)) or self._listed_singly(tree)
-        self.evaluator.budget.spend(len(values) * (len(self.names) + 3), len(self.names) + 1)
-        if clause.kind == "for":
-            keep, new = np.repeat(np.arange(self.count), lengths), {clause.value: values}
-        elif (lengths != 1).any():
-            raise ShapeError("'if' takes one condition, not a vector of them")
-        else:
-            keep, new = np.flatnonzero(values), {}
-        names = {name: each[keep] for name, each in self.names.items()} | new
-        return Passes(self.evaluator, names, self.owner[keep])
-
-    def _listed(self, tree: Tree) -> tuple[Array, Array]:
-        """The numbers that a clause gives in every pass, and how many each pass has."""
-        if tree.kind == "call" and tree.value == "range":
-            return self._ranges(tree)
-        value = self.value(tree)
-        if 1 not in value.shape:
-            raise Uneven
-        return numbers(self.whole(value), "a loop"), np.full(self.count, value.size)
-
-    def _listed_singly(self, tree: Tree) -> tuple[Array, Array]:
-        def once() -> Array:
-            node = self.evaluator.value(tree)
-            if 1 not in node.shape:
-                raise ShapeError(f"a loop cannot run over {describe(node.shape)}")
-            self.evaluator.budget.spend(node.size)
-            return numbers(node, "a loop's range or condition")
-
-        runs = self.each(once)
-        lengths = np.array([len(run) for run in runs], dtype=int)
-        algebra.checked_size(int(lengths.sum()))
-        return np.concatenate([np.zeros(0), *runs]), lengths
-
-    def _ranges(self, call: Tree) -> tuple[Array, Array]:
-        given: list[Array | int] = [
-            whole_rows(child, self.value, "each argument of range", single=True).ravel()
-            for child in self.evaluator.arguments(call)
-        ]
-        parts = [0, given[0], 1] if len(given) == 1 else [*given, 1][:3]
-        start, stop, step = (np.broadcast_to(part, self.count) for part in parts)
-        if not step.all():
-            raise Uneven
-        lengths = run_lengths(start, stop, step)
-        if (total := int(lengths.sum(dtype=float))) > algebra.MAX_ELEMENTS:
-            cause = f"this loop has {total:,} passes, past the limit of {algebra.MAX_ELEMENTS:,}"
-            raise InputError(cause, position=call.position)
-        turn = np.arange(total) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        values = np.repeat(start, lengths) + np.repeat(step, lengths) * turn
-        return values.astype(float), lengths
+class Passes(Frame):
+    def within(self, loop: Sequence[Tree]) -> Self:
+        return clauses.within(self, loop)
 
     def value(self, tree: Tree) -> Batch:
-        """The tree's value in every pass. Raises `Uneven` or `ShapeError` to ask for `each`."""
-        if tree.names.isdisjoint(self.names):
-            return self.evaluator.shared(tree)
+        if not self.varies(tree):
+            return self.scope.shared(tree)
         try:
             value: Batch = getattr(self, f"_{tree.kind}", self._elementwise)(tree)
-            self.evaluator.budget.spend(algebra.stored(value.node), 2)
+            self.scope.budget.spend(algebra.stored(value.node), 2)
         except InputError as error:
             error.position = tree.position if error.position is None else error.position
             raise
@@ -160,7 +62,7 @@ class Passes:
             raise Uneven
         shape = shapes.pop() if shapes else (1, 1)
         size = shape[0] * shape[1]
-        self.evaluator.budget.spend(algebra.checked_size(size * self.count) * (len(values) - 1))
+        self.scope.budget.spend(algebra.checked_size(size * self.count) * (len(values) - 1))
         nodes = [v.node if v.node.size == 1 else spread(v, size, self.count) for v in values]
         return nodes, shape
 
@@ -171,40 +73,54 @@ class Passes:
         return Batch(node, shape, False)
 
     def _name(self, tree: Tree) -> Batch:
+        if tree.value in self.homes:
+            return self._attribute(tree)
         return Batch(constant(self.names[tree.value]), (1, 1), False)
+
+    def _attribute(self, tree: Tree) -> Batch:
+        if (found := elements(self, tree)) is None:
+            raise Uneven
+        return self.batch_of(found.numbers(self))
+
+    def _compare(self, tree: Tree) -> Batch:
+        return compare(self, tree) or self._elementwise(tree)
 
     def _elementwise(self, tree: Tree) -> Batch:
         if tree.kind in ("loop", "tuple"):
             raise Uneven
-        with self.evaluator.guarded(tree):
+        with self.scope.guarded(tree):
             operands = [self.value(child) for child in tree.children]
         nodes, shape = self.aligned(operands)
         if tree.kind == "power" and min(shape) > 1:
             raise Uneven
-        return self.batch(self.evaluator.combined(tree, nodes), shape)
+        return self.batch(self.scope.combined(tree, nodes), shape)
 
     def _transpose(self, tree: Tree) -> Batch:
+        if elements(self, tree.children[0]):
+            return self._attribute(tree)
         node, shape, shared = self.value(tree.children[0])
         if 1 not in shape:
             raise Uneven
         return Batch(algebra.transpose(node) if shared else node, shape[::-1], shared)
 
     def _index(self, tree: Tree) -> Batch:
-        return select(tree, self.value, self.count)
+        return look_up(self, tree)
 
     def _product(self, tree: Tree) -> Batch:
         left, *factors = (self.value(child) for child in tree.children)
-        for operator, right in zip(tree.value, factors, strict=True):
+        for operator, before, right in zip(tree.value, tree.children, factors, strict=False):
+            if operator.text == "@" and left.shape[1] == 1 and is_slice(self.scope, before):
+                left = _shaped(left, (1, left.size))
             operators.check_product(operator, left.shape, right.shape)
             if left.shared and right.shared:
-                node = self.evaluator.product(operator, left.node, right.node)
+                node = self.scope.product(operator, left.node, right.node)
                 left = Batch(node, node.shape)
             elif operator.text == "@" and left.size != 1 != right.size:
                 left = self._matmul(operator, left, right)
             else:
                 nodes, shape = self.aligned([left, right])
                 sign = operator.text.replace("@", "*")
-                left = self.batch(self.evaluator.product(operator, nodes[0], nodes[1], sign), shape)
+                left = self.batch(self.scope.product(operator, nodes[0], nodes[1], sign), shape)
         return left
 
     def _table(self, value: Batch) -> Node:
@@ -218,12 +134,12 @@ class Passes:
         if left.shape[1] != right.shape[0]:
             raise Uneven
         if left.shared and shape[1] == 1:
-            node = self.evaluator.product(operator, left.node, self._table(right))
+            node = self.scope.product(operator, left.node, self._table(right))
         elif right.shared and shape[0] == 1:
             rows = algebra.transpose(self._table(left))
-            node = algebra.transpose(self.evaluator.product(operator, rows, right.node))
+            node = algebra.transpose(self.scope.product(operator, rows, right.node))
         elif shape == (1, 1):
-            products = self.evaluator.product(operator, self.whole(left), self.whole(right), "*")
+            products = self.scope.product(operator, self.whole(left), self.whole(right), "*")
             node = algebra.group_sums(products, left.size, (self.count, 1))
         else:
             raise Uneven
@@ -232,7 +148,7 @@ class Passes:
     def _list(self, tree: Tree) -> Batch:
         children = tree.children
         if len(children) == 1 and children[0].kind == "loop":
-            inner, body = self.within(children[0]), children[0].children[0]
+            inner, body = self.within(children[0].children[1:]), children[0].children[0]
             length = self._common_length(inner)
             if body.kind == "list" or (value := inner.value(body)).shape[1] != 1:
                 raise Uneven
@@ -246,7 +162,7 @@ class Passes:
             raise Uneven
         size = sum(part.size for part in parts)
         algebra.checked_size(size * self.count)
-        node = self.evaluator.checked(stacked(parts, self.count), [part.node for part in parts])
+        node = self.scope.checked(stacked(parts, self.count), [part.node for part in parts])
         return Batch(node, (size, 1), False)
 
     def _common_length(self, inner: Passes) -> int:
@@ -257,9 +173,11 @@ class Passes:
 
     def _call(self, tree: Tree) -> Batch:
         name = tree.value
+        if found := labelled.called(self, tree):
+            return found
         if name not in FUNCTIONS:
             raise Uneven
-        children = self.evaluator.arguments(tree)
+        children = self.scope.arguments(tree)
         if name in ELEMENTWISE or (name in ("min", "max") and len(children) > 1):
             return self._elementwise(tree)
         if name in OVER_LOOPS and children[0].kind == "loop":
@@ -286,6 +204,15 @@ class Passes:
             name = "sum"
         if name in _SUMMED:
             node = algebra.column(algebra.column_sums(_SUMMED[name](self._table(value))))
+        elif name == "mean":
+            node = elementwise("div", self._reduced("sum", value).node, constant(value.size))
+        elif name == "prod":
+            node = column_products(self._table(value))
+        elif name == "len":
+            return Batch(constant(value.size if 1 in value.shape else value.shape[0]), (1, 1))
+        elif name == "cumsum" and 1 in value.shape and value.size > 1:
+            sums = algebra.column(running_sums(self._table(value)))
+            return Batch(self.scope.checked(sums, []), value.shape, False)
         elif name in ("min", "max", "norm_inf") and value.size <= LONGEST_CHAIN:
             whole = self.whole(value)
             whole = elementwise("fabs", whole) if name == "norm_inf" else whole
@@ -300,17 +227,23 @@ class Passes:
             node = elementwise("sqrt", algebra.add([squares, floor], [1, 1]))
         else:
             raise Uneven
-        return Batch(self.evaluator.checked(node, []), (1, 1), False)
+        return Batch(self.scope.checked(node, []), (1, 1), False)
 
     def _over_loop(self, name: str, loop: Tree) -> Batch:
-        inner = self.within(loop)
+        inner = self.within(loop.children[1:])
+        if not inner.count and name == "sum":
+            return Batch(constant(0), (1, 1))
         if not inner.count or (value := inner.value(loop.children[0])).size != 1:
             raise Uneven
         terms = inner.whole(value)
+        lengths = np.bincount(inner.owner, minlength=self.count)
+        if name != "sum" and not terms.depends and lengths.all():
+            extreme = np.minimum if name == "min" else np.maximum
+            return self.batch_of(extreme.reduceat(terms.data, np.cumsum(lengths) - lengths))
         if name != "sum":
             return self._reduced(name, Batch(terms, (self._common_length(inner), 1), False))
         sums = segment_sums(terms, inner.owner, self.count)
-        return Batch(self.evaluator.checked(sums, []), (1, 1), False)
+        return Batch(self.scope.checked(sums, []), (1, 1), False)
 
 
 def _shaped(value: Batch, shape: Shape) -> Batch:

@@ -12,14 +12,19 @@ from ..limits import MAX_NESTING, Budget
 from .tokens import Token, tokenize
 
 RELATIONS = ("<=", ">=", "==", "<", ">", "!=")
+MEMBERSHIP = ("in", "not")
 # Binary operators from the loosest to the tightest, with the kind of tree that a run of them makes.
 _LEVELS = (
     ("logic", ("or",)),
     ("logic", ("and",)),
-    ("compare", RELATIONS),
+    ("compare", (*RELATIONS, *MEMBERSHIP)),
     ("sum", ("+", "-")),
     ("product", ("*", "/", "@", "//", "%")),
 )
+_BEFORE_CONDITION = ("where", "when", "forall", "over")
+SIZE_WORDS = ("shape", "size", "numel")
+FOR_A_SIZE = "write len(x) for a length, and len(A.T) for the columns"
+AFTER_A_DOT = "only .T may follow a dot, or an attribute of a set's element"
 _DIGITS = re.compile("[0-9]+")
 _LEVEL_OF = {sign: level for level, (_, signs) in enumerate(_LEVELS) for sign in signs}
 
@@ -29,7 +34,9 @@ class Tree:
 
     | kind | value | children |
     |---|---|---|
-    | number, name | itself | |
+    | number, name, label | itself | |
+    | attribute | its name | what it is of |
+    | dual | the constraint's name | |
     | logic, compare, sum, product | the operator tokens | the operands, in a flat run |
     | negate, not, transpose, power | | the operands |
     | call | the function's name | the arguments |
@@ -37,7 +44,10 @@ class Tree:
     | slice | | start, stop and step, of kind `none` where left out |
     | list, tuple | | the items |
     | loop | | the body, then its `for` and `if` clauses |
-    | for, if | the name, for `for` | what is looped over, or the condition |
+    | for | the name, or a tuple of names | what is looped over |
+    | if | | the condition |
+
+    The operator of `not in` is its `not`.
     """
 
     __slots__ = ("_names", "children", "kind", "position", "value")
@@ -61,6 +71,11 @@ def parse(text: str, budget: Budget | None = None) -> Tree:
     return _Parser(text, budget).whole()
 
 
+def parse_header(text: str, budget: Budget | None = None) -> list[Tree]:
+    """The clauses of `name[i in SET, OTHER if condition]`. A bare item's `for` has no name."""
+    return _Parser(text, budget, text.index("[")).header()
+
+
 def comma_in_number(whole: str, rest: str) -> str:
     """Why `1,5` or `1,234` is refused, and what to write."""
     grouped = f"{whole}{rest}, " if len(rest) == 3 else ""
@@ -71,8 +86,12 @@ def comma_in_number(whole: str, rest: str) -> str:
 
 
 class _Parser:
-    def __init__(self, text: str, budget: Budget | None) -> None:
-        self.text, self.tokens = text, tokenize(text, budget)
+    def __init__(self, text: str, budget: Budget | None, start: int = 0) -> None:
+        try:
+            self.text, self.tokens = text, tokenize(" " * start + text[start:], budget)
+        except InputError as error:
+            error.text = error.text and text
+            raise
         self.at = self.depth = 0
         self.next = self.tokens[0]
 
@@ -110,7 +129,11 @@ class _Parser:
         if token.text in (")", "]"):
             self.fail(f"this '{token.text}' has no opening bracket to match")
         if token.text == "if":
-            self.fail("write a choice as if_else(condition, a, b)")
+            self.fail("write a choice as if_else(condition, a, b), and a loop's 'if' after 'for'")
+        if self.binding_length():
+            self.fail(f"'for' is missing before '{token.text}'")
+        if token.text in _BEFORE_CONDITION and self.tokens[self.at + 1].kind != "end":
+            self.fail("write 'for' before an index, and 'if' before a condition")
         if token.text == ":":
             self.fail("':' belongs in an index; write a run of numbers as arange(first, stop)")
         if before.kind == token.kind == "number":
@@ -141,16 +164,58 @@ class _Parser:
     def looped(self) -> Tree:
         body = self.binary()
         clauses: list[Tree] = []
-        while self.next.text == "for" or (clauses and self.next.text == "if"):
-            keyword = self.advance()
-            name = None
-            if keyword.text == "for":
-                if self.next.kind != "name" or self.tokens[self.at + 1].text != "in":
-                    self.fail("write a loop as 'for i in range(n)'")
-                name = self.advance().text
+        while True:
+            keyword = self.next
+            if clauses and self.accept("if"):
+                clauses.append(Tree("if", keyword.position, None, [self.binary()]))
+            elif keyword.text == "for" or (
+                clauses and keyword.text == "," and self.binding_length(1)
+            ):
                 self.advance()
-            clauses.append(Tree(keyword.text, keyword.position, name, [self.binary()]))
-        return Tree("loop", clauses[0].position, None, [body, *clauses]) if clauses else body
+                if not self.binding_length(bare=True):
+                    self.fail("write a loop as 'for i in SET' or 'for i in range(n)'")
+                clauses.append(Tree("for", keyword.position, self.binding(), [self.binary()]))
+            elif clauses:
+                return Tree("loop", clauses[0].position, None, [body, *clauses])
+            else:
+                return body
+
+    def binding_length(self, ahead: int = 0, bare: bool = False) -> int:
+        """How many tokens `i in` or `(i, j) in` takes up here, or 0. `bare` allows `i, j in`."""
+        first = at = self.at + ahead
+        bracketed = self.tokens[at].text == "("
+        at += bracketed
+        while self.tokens[at].kind == "name":
+            after = self.tokens[at + 1].text
+            if after == "," and (bracketed or bare):
+                at += 2
+                continue
+            at += 1 + (bracketed and after == ")")
+            closed = not bracketed or after == ")"
+            return at + 1 - first if closed and self.tokens[at].text == "in" else 0
+        return 0
+
+    def binding(self) -> str | tuple[str, ...]:
+        tokens = [self.advance() for _ in range(self.binding_length(bare=True))]
+        names = tuple(token.text for token in tokens[:-1] if token.kind == "name")
+        return names if len(names) > 1 else names[0]
+
+    def header(self) -> list[Tree]:
+        opening, clauses = self.advance(), []
+        while True:
+            position = self.next.position
+            name = self.binding() if self.binding_length() else None
+            clauses.append(Tree("for", position, name, [self.binary()]))
+            while self.next.text == "if":
+                clauses.append(Tree("if", self.advance().position, None, [self.binary()]))
+            if self.next.text == ":":
+                self.fail("write 'if' before a condition, and a run of numbers as range(1, n + 1)")
+            if not (self.accept(",") or self.accept("for")):
+                break
+        self.close(opening)
+        if self.next.kind != "end":
+            self.fail("put all the indices in one pair of brackets, as in x[i in A, j in B]")
+        return clauses
 
     def binary(self, loosest: int = 0) -> Tree:
         """Operators of one precedence make one flat tree, so a long sum needs no recursion."""
@@ -160,6 +225,8 @@ class _Parser:
             operators, operands = [], [tree]
             while self.next.text in signs:
                 operators.append(self.advance())
+                if operators[-1].text == "not" and not self.accept("in"):
+                    self.fail("write 'not in', or 'and not' between conditions", operators[-1])
                 first = self.at
                 if operators[-1].text == "%" and self.next.text in ("+", "-", "*", "/", ")", ""):
                     self.fail("'%' is a remainder; write 5% as 0.05", operators[-1])
@@ -213,7 +280,10 @@ class _Parser:
                 self.fail("this number is too large for floating point", token)
             return Tree("number", token.position, value)
         if token.kind == "name" and self.next.text == "(":
-            return Tree("call", token.position, token.text, self.items(self.advance(), self.looped))
+            call = Tree("call", token.position, token.text, self.items(self.advance(), self.looped))
+            return self.dual(call, token) if token.text == "dual" else call
+        if token.kind == "label":
+            return Tree("label", token.position, token.text[1:-1])
         if token.kind == "name":
             return Tree("name", token.position, token.text)
         if token.text == "[":
@@ -228,6 +298,23 @@ class _Parser:
         pair = self.tokens[self.at - 2].typed + token.text if self.at > 1 else ""
         hint = f"; write '{token.text}='" if pair in ("=<", "=>") else ""
         self.fail(f"expected a value, but found '{token.text}'{hint}", token)
+
+    def dual(self, call: Tree, token: Token) -> Tree:
+        """`dual(balance[b, t])` is an index into the duals of `balance`."""
+        target = call.children[0] if len(call.children) == 1 else call
+        indices: Sequence[Tree] = ()
+        if target.kind == "index":
+            target, indices = target.children[0], target.children[1:]
+        if target.kind == "attribute" and target.children[0].kind == "name":
+            name = f"{target.children[0].value}.{target.value}"
+        elif target.kind in ("name", "label"):
+            name = target.value
+        else:
+            self.fail("dual takes the name of a follower's constraint, as in dual(balance)", token)
+        whole = Tree("dual", call.position, name)
+        return (
+            Tree("index", call.children[0].position, None, [whole, *indices]) if indices else whole
+        )
 
     def items(self, opening: Token, item: Callable[[], Tree]) -> list[Tree]:
         items, commas = [], []
@@ -259,17 +346,21 @@ class _Parser:
                 if tree.kind == "number":
                     self.fail("a number has no elements; for a product write 2*(...)", token)
                 indices = self.items(token, self.index)
-                if not 1 <= len(indices) <= 2:
+                if not indices:
                     self.fail("give one index, or a row and a column", token)
                 tree = Tree("index", token.position, None, [tree, *indices])
             elif self.accept("T"):
-                tree = Tree("transpose", token.position, None, [tree])
+                tree = Tree("transpose", token.position, "T", [tree])
             elif self.next.text in ("*", "/", "^"):
                 self.fail(f"write '{self.next.text}' without the dot: it is element-wise", token)
-            elif self.next.text in ("shape", "size", "numel"):
-                self.fail("write len(x) for a length, and len(A.T) for the columns", token)
+            elif self.next.kind in ("name", "label") and self.tokens[self.at + 1].text != "(":
+                name = self.advance()
+                text = name.text if name.kind == "name" else name.text[1:-1]
+                tree = Tree("attribute", token.position, text, [tree])
+            elif self.next.text in SIZE_WORDS:
+                self.fail(FOR_A_SIZE, token)
             else:
-                self.fail("only .T may follow a dot; write functions as exp(x), unprefixed", token)
+                self.fail(f"{AFTER_A_DOT}; write functions as exp(x), unprefixed", token)
             self.deepen()
         return tree
 

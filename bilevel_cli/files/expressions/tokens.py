@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from typing import NamedTuple
 
 from ...errors import InputError
 from ..limits import MAX_EXPRESSION_CHARACTERS, MAX_TOKENS, Budget
+from ..text import TO_PLAIN, normal_name
 
-MINUS_SIGNS = "−–—‐‑"
 # Signs that a paper uses for a scalar or matrix product, as well as for a product of numbers.
 PRODUCT_SIGNS = "×·⋅∙"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _TRANSPOSES = "ᵀ⊤"
 _TO_DIGITS = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
-# One character for one, so that positions stay as they are. East Asian keyboards type the
-# full-width forms.
-TO_PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
-    dict.fromkeys(MINUS_SIGNS, "-") | {"∗": "*", "÷": "/", "∕": "/", "⁄": "/", "ˆ": "^"}
-)
 _SPELLINGS = {
     "=": "==",
     "≠": "!=",
@@ -29,11 +23,14 @@ _SPELLINGS = {
 }
 _NOT_LETTERS = rf"{_SUPERSCRIPTS}{_TRANSPOSES}¼½¾⅐-⅞ⁿⁱ"
 _NAME = rf"[^\W\d{_NOT_LETTERS}](?:[^\W{_NOT_LETTERS}]|[\u0300-\u036f])*+"
+# A quote straight after a value is a transpose in other languages, and opens no label.
+_LABEL = r"""(?<![\w)\]])(?:'[^'\n]*+'|"[^"\n]*+"|‘[^’\n]*+’|“[^”\n]*+”)"""
 _TOKEN = re.compile(
     rf"""(?:[\s\u00ad\u200b-\u200f\u2060-\u2063\ufeff]|\\\n|\#[^\n]*)*+
     (?:(?P<sign>\*\*|<=|>=|==|!=|//|[-+*/%@^<>()\[\],:{"".join(_SPELLINGS)}]|\.(?![0-9]))
     |(?P<number>(?:[0-9]+(?:_[0-9]+)*+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>{_NAME}|∞)
+    |(?P<label>{_LABEL})
     |(?P<power>⁻?[{_SUPERSCRIPTS}]+)
     |(?P<transpose>[{_TRANSPOSES}])
     |(?P<other>.)
@@ -41,32 +38,27 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _HINTS = {
-    **dict.fromkeys("'′’", "; write a transpose as .T"),
-    **dict.fromkeys('"“”‘`', "; an expression holds no quotes"),
+    **dict.fromkeys("'′’", "; write a transpose as .T, and a label as 'North'"),
+    **dict.fromkeys('"“”‘`', "; write a label as 'North'"),
     **dict.fromkeys("¼½¾⅓⅔", "; write a fraction as 1/2"),
     "|": "; write abs(...), or 'or' between conditions",
     "‖": "; write norm_2(...)",
     "{": "; use round brackets",
-    ";": "; write a matrix as [[1, 2], [3, 4]], and each constraint on its own",
     "&": "; write 'and', or each constraint on its own",
     "√": "; write sqrt(...)",
     "∑": "; write sum(... for i in range(n))",
-    "∈": "; write bounds as 0 <= x <= 1",
+    "∈": "; write 'in' for a set, and bounds as 0 <= x <= 1",
+    "∀": "; write 'for', as in x[i] <= 1 for i in SET",
     "\\": "; write plain names and functions, without LaTeX",
 }
 
 
 class Token(NamedTuple):
-    kind: str  # number, name, sign or end
+    kind: str  # number, name, label, sign or end
     text: str
     position: int
     # The text as it was typed, which has this many characters in the expression.
     typed: str = ""
-
-
-def normal_name(name: str) -> str:
-    """One spelling for names that look alike, such as the micro sign and Greek mu."""
-    return name if name.isascii() else unicodedata.normalize("NFKC", name)
 
 
 def is_name(text: str) -> bool:
@@ -75,7 +67,8 @@ def is_name(text: str) -> bool:
 
 def names_in(text: str) -> list[str]:
     """The names that an expression may use, without parsing it."""
-    found = re.findall(rf"#[^\n]*+|(?<![\w.])({_NAME})(?!\()", text[:MAX_EXPRESSION_CHARACTERS])
+    pattern = rf"#[^\n]*+|{_LABEL}|(?<![\w.])({_NAME})(?!\()"
+    found = re.findall(pattern, text[:MAX_EXPRESSION_CHARACTERS])
     return [normal_name(name) for name in dict.fromkeys(found) if name]
 
 
@@ -94,13 +87,17 @@ def tokenize(text: str, budget: Budget | None = None) -> list[Token]:
             tokens.append(Token(kind, plain, position, word))
         elif kind in ("name", "number"):
             tokens.append(Token(kind, normal_name(word), position, word))
+        elif kind == "label":
+            word = text[position : match.end()]
+            tokens.append(Token(kind, word, position, word))
         elif kind == "power":
             tokens.append(Token("sign", "^", position))
             tokens.append(Token("number", word.translate(_TO_DIGITS), position, word))
         elif kind == "transpose":
             tokens += [Token("sign", ".", position), Token("name", "T", position, word)]
         elif kind == "other":
-            cause = f"the character {word!r} has no meaning here{_HINTS.get(word, '')}"
+            hint = _semicolon(tokens, text[match.end() :]) if word == ";" else _HINTS.get(word, "")
+            cause = f"the character {word!r} has no meaning here{hint}"
             raise InputError(cause, text=text, position=position)
         if budget.tokens + len(tokens) > MAX_TOKENS:
             raise InputError(
@@ -110,3 +107,30 @@ def tokenize(text: str, budget: Budget | None = None) -> list[Token]:
     budget.tokens += len(tokens)
     end = tokens[-1].position + len(tokens[-1].typed) if tokens else 0
     return [*tokens, Token("end", "", end)]
+
+
+def _semicolon(before: list[Token], after: str) -> str:
+    """What a semicolon was meant for, judged by where it stands."""
+    if not after.partition("#")[0].strip("; \t\n"):
+        return "; remove it, as nothing needs to end an expression"
+    opened: list[int] = []
+    for index, token in enumerate(before):
+        if token.text in ("(", "["):
+            opened.append(index)
+        elif token.text in (")", "]"):
+            del opened[-1:]
+    inside = before[opened[-1] if opened else 0 :]
+    if any(token.text == "in" for token in inside):
+        return "; write 'if' before a condition, and a comma between indices"
+    if not opened:
+        return "; give each constraint or definition its own quotes"
+    if inside[0].text == "(" or (opened[-1] and before[opened[-1] - 1].kind == "name"):
+        return "; write a comma between arguments or indices"
+    return "; write a vector as [1, 2], and a matrix as [[1, 2], [3, 4]]"
+
+
+def texts_in(value: object) -> str:
+    """The expressions in a key's value, one a line."""
+    if isinstance(value, list):
+        return "\n".join(texts_in(item) for item in value if isinstance(item, str | list))
+    return value if isinstance(value, str) else ""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...errors import shortened
 from ...model.graph import Array
-from ..expressions.tokens import TO_PLAIN
+from ..text import TO_PLAIN
 
 _CURRENCIES = "$€£¥"
 _GAPS = "\xa0\u202f\u2009'’"
@@ -31,6 +32,7 @@ def _pattern(decimal: str) -> str:
 
 
 _NUMBER = re.compile(f"{_pattern('.')}|{_pattern(',')}")
+_SIMPLE = re.compile(r"[-.0-9\n]*+")
 
 
 class CellError(ValueError):
@@ -71,6 +73,11 @@ def to_numbers(cells: Sequence[str], decimal: str | None, delimiter: str) -> Arr
     if text.count("\n") != len(cells) - 1:
         broken = next(index for index, cell in enumerate(cells) if "\n" in cell)
         raise CellError(broken, _why_not(cells[broken], "."))
+
+    if decimal != "," and delimiter != ";" and _SIMPLE.fullmatch(text):
+        with suppress(ValueError):
+            if np.isfinite(values := np.fromiter(map(float, cells), float, len(cells))).all():
+                return values
 
     def first(pattern: str) -> int | None:
         found = re.search(f"(?m)^{pattern}", text)

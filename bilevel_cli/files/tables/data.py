@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 from ...errors import InputError, shortened, suggestion
 from ...model.graph import Array
-from ..expressions.tokens import normal_name
 from ..limits import MAX_DATA_CELLS, MAX_DATA_LINES
-from ..text import decode
+from ..text import decode, normal_name
 from .cells import CellError, is_number, is_word, reads_as_thousands, to_numbers
 
 # How many lines are looked at to find the delimiter, and to find the header.
@@ -25,17 +24,17 @@ SAMPLE_LINES = 50
 _DATE = re.compile(
     r"\d{4}[-/ ]?[QWM]\d\d?|\d{4}-\d\d|\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|\d\d?:\d\d.*"
 )
-_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
+TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _TRUTHS = ("yes", "no", "true", "false")
 # A cell that may be a number among words, such as "about 1.5" or "ca. 12"; a year is not.
 _HOLDS_NUMBER = re.compile(r"[0-9][.,][0-9]|(?<![\w(])(?!(?:19|20)\d\d\b)[0-9]+\b")
 _COMMENT = re.compile(r"^#(?![A-Z/0]+[!?]|N/A)[^\n]*", re.MULTILINE)
 
 
-class Layout(NamedTuple):
+class Dialect(NamedTuple):
     """What the problem file says of a data file. None leaves it to be detected."""
 
-    columns: Sequence[str] | Sequence[int] | None = None
+    columns: Sequence[str | int] | None = None
     header: bool | None = None
     skip: int = 0
     decimal: str | None = None
@@ -46,10 +45,10 @@ class Row(NamedTuple):
     cells: list[str]  # Without the empty ones at the end.
 
 
-def parse_data(data: bytes, file: str, layout: Layout | None = None) -> Array:
+def parse_data(data: bytes, file: str, dialect: Dialect | None = None) -> Array:
     """A matrix, or a vector if the data have one row or one column."""
     try:
-        matrix = _Table(decode(data, file), layout or Layout()).matrix()
+        matrix = _Table(decode(data, file), dialect or Dialect()).matrix()
     except InputError as error:
         error.file = file
         raise
@@ -57,16 +56,16 @@ def parse_data(data: bytes, file: str, layout: Layout | None = None) -> Array:
 
 
 class _Table:
-    def __init__(self, text: str, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, text: str, dialect: Dialect) -> None:
+        self.dialect = dialect
         if text.count("\n") > MAX_DATA_LINES:
             raise InputError(f"it has more than the limit of {MAX_DATA_LINES:,} lines")
         self.lines = text.split("\n")
-        lines = [""] * min(layout.skip, len(self.lines)) + self.lines[layout.skip :]
+        lines = [""] * min(dialect.skip, len(self.lines)) + self.lines[dialect.skip :]
         stated = re.fullmatch(r'"?sep=(.)"?[,;]*', self.lines[0])
         lines[0] = "" if stated else lines[0]
         text = _COMMENT.sub("", "\n".join(lines)) if "#" in text else "\n".join(lines)
-        self.delimiter = stated[1] if stated else _delimiter(text, layout.decimal)
+        self.delimiter = stated[1] if stated else _delimiter(text, dialect.decimal)
         self.rows = self.split(text)
         if not self.rows:
             raise InputError("it holds no numbers")
@@ -107,14 +106,14 @@ class _Table:
         header, body = self.parts()
         if not body:
             raise self.error("there are no numbers below this line", self.rows[-1])
-        if self.delimiter in ", " and self.layout.decimal is None:
+        if self.delimiter in ", " and self.dialect.decimal is None:
             self.check_separator(header, body)
         columns = self.columns(header, body)
         if len(columns) * len(body) > MAX_DATA_CELLS:
             raise InputError(f"it has more than the limit of {MAX_DATA_CELLS:,} cells")
         if header and len(header.cells) == 1 and _HOLDS_NUMBER.search(header.cells[0]):
             self.check_header(header, body)
-        if header is None and self.layout.header is None:
+        if header is None and self.dialect.header is None:
             self.check_first_row(body, columns)
         width = max(columns) + 1
         cells: list[str] = []
@@ -124,7 +123,7 @@ class _Table:
             else:
                 cells += [row[column] if column < len(row) else "" for column in columns]
         try:
-            values = to_numbers(cells, self.layout.decimal, self.delimiter)
+            values = to_numbers(cells, self.dialect.decimal, self.delimiter)
         except CellError as error:
             index, column = divmod(error.index, len(columns))
             cause = error.cause
@@ -137,19 +136,23 @@ class _Table:
 
     def parts(self) -> tuple[Row | None, list[Row]]:
         """The header, if there is one, and the rows of data."""
-        rows, wanted = self.rows, self.layout.columns
+        rows, wanted = self.rows, self.dialect.columns
         if wanted and isinstance(wanted[0], str):
             for index, row in enumerate(rows[:SAMPLE_LINES]):
                 if _folded(wanted[0]) in map(_folded, row.cells):
                     return row, rows[index + 1 :]
-        if self.layout.header is False:
+        if self.dialect.header is False:
             return None, rows
         start = _end_of_words(rows)
         header = rows[start - 1] if start else None
         if header and len(header.cells) != _usual_width(rows):
             is_title = len(header.cells) == 1 or self.delimiter == " "
             header = None if is_title else header
-        if header is None and start < len(rows) and (self.layout.header or _is_frame(rows[start:])):
+        if (
+            header is None
+            and start < len(rows)
+            and (self.dialect.header or _is_frame(rows[start:]))
+        ):
             header, start = rows[start], start + 1
         return header, rows[start:]
 
@@ -190,8 +193,8 @@ class _Table:
             if len(row.cells) > width:
                 cause = f"this row has {len(row.cells)} cells, and the others have {width}"
                 raise self.error(cause, row, width)
-        if self.layout.columns:
-            return [_column(each, names, width) for each in self.layout.columns]
+        if self.dialect.columns:
+            return [_column(each, names, width) for each in self.dialect.columns]
         first = 0
         while first < width - 1 and self.is_label(first, header, body):
             first += 1
@@ -214,13 +217,13 @@ class _Table:
             return True
         if not _are_labels(cells):
             return False
-        if cells[-1].casefold().rstrip(":") in _TOTALS and len(body) > 1:
+        if cells[-1].casefold().rstrip(":") in TOTALS and len(body) > 1:
             raise self.error("this row looks like a total, not data; remove it", body[-1])
         return True
 
     def check_header(self, header: Row, body: list[Row]) -> None:
         """In a single column, nothing else tells a header from a first value with a slip in it."""
-        if not (self.layout.header or self.layout.columns) and body[0].line == header.line + 1:
+        if not (self.dialect.header or self.dialect.columns) and body[0].line == header.line + 1:
             cause = f"'{shortened(header.cells[0])}' is not a number"
             raise self.error(f"{cause}; if this row is a header, add header = true", header, 0)
 

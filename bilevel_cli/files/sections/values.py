@@ -5,27 +5,33 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..model.graph import Array, Node, constant
-from . import keys
-from .expressions.evaluator import Evaluator, listed
-from .expressions.functions import numbers, whole_number
-from .expressions.parser import parse
-from .limits import MAX_DATA_CELLS, MAX_DATA_LINES, MAX_FILE_BYTES
-from .tables.data import Layout, parse_data
+from ...errors import InputError
+from ...model.graph import Array, Node, constant
+from .. import keys
+from ..expressions.evaluator import Evaluator, listed
+from ..expressions.functions import numbers, whole_number
+from ..expressions.parser import Tree, parse
+from ..limits import MAX_DATA_CELLS, MAX_DATA_LINES, MAX_FILE_BYTES
+from ..tables.csv_sheet import read_sheet
+from ..tables.data import Dialect, parse_data
+from ..tables.inline import Defaulted, is_frame, plain
+from ..tables.sheet import Sheet
 
 _NUMBER = re.compile(r" *[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)? *")
-_DATA_FILE = re.compile(r"[^#\n]*\.(csv|tsv|txt|dat)", re.IGNORECASE)
+DATA_FILE = re.compile(r"[^#\n]*\.(csv|tsv|txt|dat)", re.IGNORECASE)
 # What a data file costs to read: steps to open it, and elements for each line and each cell.
 FILE_STEPS = 100
 LINE_ELEMENTS = 80
 CELL_ELEMENTS = 16
+# A table with labels is read a column at a time, for this share of that.
+LABELLED_SHARE = 0.25
 
 
 class ValueReader:
@@ -39,14 +45,12 @@ class ValueReader:
         with keys.at(key, value):
             self.evaluator.budget.spend()
             if isinstance(value, str):
-                if _DATA_FILE.fullmatch(value):
-                    raise InputError(f'write a data file as {{ file = "{value}" }}')
-                return self.evaluator.value(parse(value, self.evaluator.budget))
+                return self.evaluator.value(self.tree(value))
+            value = value.value if isinstance(value, Defaulted) else value
             if isinstance(value, Mapping) and not depth:
                 return constant(self._data(keys.table(value, key, keys.DATA_KEYS), key))
-            if isinstance(value, np.ndarray | np.generic):
-                value = value.tolist()
-            if isinstance(value, list | tuple):
+            value = plain(value.to_numpy() if is_frame(value) else value)
+            if isinstance(value, list):
                 return self._list(value, key, depth)
             if value is None:
                 raise InputError("this value is missing; write a number, or inf for no bound")
@@ -56,6 +60,11 @@ class ValueReader:
                 raise InputError("this is not a number that floating point can hold")
             return constant(value)
 
+    def tree(self, text: str) -> Tree:
+        if DATA_FILE.fullmatch(text):
+            raise InputError(f'write a data file as {{ file = "{text}" }}')
+        return parse(text, self.evaluator.budget)
+
     def numbers(self, value: Any, key: str, what: str) -> Array:
         with keys.at(key):
             return numbers(self.node(value, key), what)
@@ -64,12 +73,18 @@ class ValueReader:
         with keys.at(key):
             return whole_number(self.node(value, key), what)
 
-    def override(self, value: Any, original: Any, key: str) -> Node:
-        """A parameter's replacement. A data file is named from the current folder."""
-        if isinstance(value, str) and _DATA_FILE.fullmatch(value):
-            layout = keys.table(original, key, keys.DATA_KEYS) if isinstance(original, dict) else {}
-            value = layout | {"file": os.path.abspath(keys.text(value, key))}
-        return self.node(value, key)
+    def default(self, table: Mapping[str, Any], key: str) -> float | None:
+        if table.get("default") is None:
+            return None
+        if len(found := self.numbers(table["default"], f"{key}.default", "the default")) != 1:
+            raise InputError("the default is one number", key=f"{key}.default")
+        return float(found[0])
+
+    def sheet(self, table: Mapping[str, Any], key: str, set_name: str | None = None) -> Sheet:
+        """A data file with labels."""
+        dialect = self._dialect(table, key)._replace(columns=None)
+        with self._opened(table, key, LABELLED_SHARE) as (name, content):
+            return read_sheet(content, name, dialect, set_name)
 
     def _list(self, items: Sequence[Any], key: str, depth: int) -> Node:
         if depth > 1:
@@ -87,10 +102,18 @@ class ValueReader:
         return self.evaluator.checked(listed(parts, rows), parts)
 
     def _data(self, table: Mapping[str, Any], key: str) -> Array:
+        dialect = self._dialect(table, key)
+        with self._opened(table, key) as (name, content):
+            return parse_data(content, name, dialect)
+
+    @contextmanager
+    def _opened(
+        self, table: Mapping[str, Any], key: str, share: float = 1
+    ) -> Iterator[tuple[str, bytes]]:
+        """A data file's name and bytes. An error while it is read is given its name."""
         if not table.get("file"):
             raise InputError('write a data file as { file = "data.csv" }')
         name = keys.text(table["file"], f"{key}.file").replace("\\", "/")
-        layout = self._layout(table, key)
         try:
             path = self.folder / name
             if os.path.exists(path) and not os.path.isfile(path):
@@ -103,28 +126,32 @@ class ValueReader:
                 raise InputError(cause, name)
             cells = min(sum(map(content.count, (b",", b";", b"\t", b" "))), MAX_DATA_CELLS)
             lines = min(content.count(b"\n"), MAX_DATA_LINES)
-            self.evaluator.budget.spend(cells * CELL_ELEMENTS + lines * LINE_ELEMENTS, FILE_STEPS)
-            return parse_data(content, name, layout)
+            cost = int(share * (cells * CELL_ELEMENTS + lines * LINE_ELEMENTS))
+            self.evaluator.budget.spend(cost, FILE_STEPS)
+            yield name, content
         except InputError as error:
+            if error.cause.startswith("data file"):
+                raise
             place = ", ".join(part for part in (name, error.key) if part)
             cause = f"data file {place}: {error.cause}"
             raise InputError(cause, key=key, text=error.text, position=error.position) from None
 
-    def _layout(self, table: Mapping[str, Any], key: str) -> Layout:
-        columns = table.get("columns")
-        if columns is not None:
-            columns = columns if isinstance(columns, list) else [columns]
-            kinds = {type(each) for each in columns}
-            if kinds not in ({str}, {int}) or any(kinds == {int} and c >> 32 for c in columns):
-                cause = "give the columns' names, or their positions from 0"
-                raise InputError(cause, key=f"{key}.columns")
+    def _dialect(self, table: Mapping[str, Any], key: str) -> Dialect:
+        columns = keys.columns(table["columns"], f"{key}.columns") if "columns" in table else None
         if table.get("decimal") not in (None, ".", ","):
             raise InputError('the decimal mark is "." or ","', key=f"{key}.decimal")
         skip = self.whole_number(table.get("skip", 0), f"{key}.skip", "the number of lines")
         if skip < 0:
             raise InputError("this cannot be negative", key=f"{key}.skip")
         header = keys.truth(table["header"], f"{key}.header") if "header" in table else None
-        return Layout(columns, header, skip, table.get("decimal"))
+        return Dialect(columns, header, skip, table.get("decimal"))
+
+
+def names_file(table: Mapping[Any, Any]) -> bool:
+    return any(
+        isinstance(item, str) and isinstance(name, str) and keys.plain_key(name) == "file"
+        for name, item in table.items()
+    )
 
 
 def _plain_numbers(items: Sequence[Any]) -> Array | None:

@@ -1,0 +1,1 @@
+"""The sections of a problem file, each read into its part of a Problem."""

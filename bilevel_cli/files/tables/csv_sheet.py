@@ -1,0 +1,195 @@
+"""A CSV file with labels as a sheet, without its titles, notes, margins and empty rows."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import compress
+from operator import itemgetter
+
+from ...errors import InputError
+from ..limits import MAX_DATA_CELLS, MAX_DATA_LINES
+from ..text import decode
+from .cells import is_number, is_word
+from .data import SAMPLE_LINES, Dialect
+from .sheet import Sheet, plain_name
+
+# How far down a header is looked for, past a row that could be one.
+TITLE_ROWS = 6
+# What a column of labels is commonly called.
+LABEL_NAMES = ("name", "label", "id", "key", "index")
+# Below the header, `#1` and `#N/A` are cells.
+_COMMENT = re.compile(r"^#(?![0-9]|[A-Z/0]+[!?]|N/A)[^\n]*", re.MULTILINE)
+Rows = list[list[str]]
+
+
+def read_sheet(data: bytes, file: str, dialect: Dialect, set_name: str | None = None) -> Sheet:
+    """`set_name` is given for a set's file, which may be a single column."""
+    source = text = decode(data, file)
+    if text.count("\n") > MAX_DATA_LINES:
+        raise InputError(f"it has more than the limit of {MAX_DATA_LINES:,} lines")
+    stated = re.match(r'"?sep=(.)"?[,;]*$', text, re.MULTILINE)
+    if skip := min(max(dialect.skip, bool(stated)), text.count("\n") + 1):
+        text = "\n" * skip + "".join(text.split("\n", skip)[skip:])
+    text = _COMMENT.sub("", text) if "#" in text else text
+    delimiter = stated[1] if stated else _delimiter(text, set_name is not None)
+    if delimiter == " ":
+        text = re.sub(r"[ \t]+", " ", text)
+    if text.count(delimiter) + text.count("\n") > MAX_DATA_CELLS:
+        raise InputError(f"it has more than the limit of {MAX_DATA_CELLS:,} cells")
+    rows, lines = _split(text, delimiter)
+    if not rows:
+        raise InputError("it is empty")
+    start, headed = _start(rows, lines, dialect, set_name)
+    header, header_line = _trimmed(rows[start]) if headed else [], lines[start]
+    end = _end(rows, lines, len(header))
+    rows, lines = rows[start + headed : end], lines[start + headed : end]
+    width = max(len(header), max(map(len, rows), default=0))
+    if width * len(rows) > MAX_DATA_CELLS:
+        raise InputError(f"it has more than the limit of {MAX_DATA_CELLS:,} cells")
+    if min(map(len, rows), default=width) < width:
+        rows = [row + [""] * (width - len(row)) for row in rows]
+    columns = [list(map(str.strip, map(itemgetter(at), rows))) for at in range(width)]
+    named = len(header)
+    header += [""] * (width - named)
+    places = [at for at in range(width) if header[at] or any(columns[at])]
+    sheet = Sheet(
+        [header[at] for at in places],
+        [columns[at] for at in places],
+        *(file, [*lines, header_line], places, source, delimiter, dialect.decimal),
+    )
+    if headed and places[-1] >= named:
+        row = next(at for at, cell in enumerate(sheet.columns[-1]) if cell)
+        advice = "; quote a cell that holds a comma" * (delimiter == ",")
+        cause = f"this row has {places[-1] + 1} cells, and the header names {named}{advice}"
+        raise sheet.error(cause, row, len(places) - 1)
+    return sheet
+
+
+def _delimiter(text: str, may_be_single: bool) -> str:
+    """The separator, judged from the last lines, where no title can mislead."""
+    lines = text.rstrip().rsplit("\n", SAMPLE_LINES)[-SAMPLE_LINES:]
+    lines = [re.sub(r'"[^"]*"', "a", line[:10_000]) for line in lines if line.strip()]
+    shares = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    for mark, share in shares.items():
+        if 2 * share >= len(lines) and (mark != "|" or share >= shares[","]):
+            return mark
+    words = [line.split() for line in lines]
+    spaced = len(words[-1]) > 1 and is_number(words[-1][-1])
+    if spaced and may_be_single:  # Not a column of labels such as `Bus 7`.
+        first = [line.split() for line in text.lstrip().split("\n", TITLE_ROWS)[:TITLE_ROWS]]
+        headed = any(len(each) == len(words[-1]) and all(map(is_word, each)) for each in first)
+        spaced = headed and len({each[0] for each in words}) == len(words)
+    if spaced:
+        return " "
+    return max(shares, key=shares.__getitem__) if not may_be_single else "\t"
+
+
+def _split(text: str, delimiter: str) -> tuple[Rows, list[int]]:
+    """The rows that are not empty, and the line on which each starts."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, lines = [], [1]
+    try:
+        for row in reader:
+            rows.append(row)
+            lines.append(reader.line_num + 1)
+    except csv.Error:
+        cause = "a cell is far too long; is a closing quote missing?"
+        raise InputError(cause, key=f"line {lines[-1]}") from None
+    filled = list(map(bool, map(str.strip, map("".join, rows))))
+    return list(compress(rows, filled)), list(compress(lines, filled))
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    cells = list(map(str.strip, row))
+    while not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _filled(row: list[str]) -> list[str]:
+    return list(filter(None, map(str.strip, row)))
+
+
+def _start(
+    rows: Rows, lines: list[int], dialect: Dialect, set_name: str | None
+) -> tuple[int, bool]:
+    """The table's first row, and whether that is a header."""
+    top = [_trimmed(row) for row in rows[:SAMPLE_LINES]]
+    if dialect.header is False:
+        return 0, False
+    if all(len(_filled(row)) == 1 for row in [*top[-2:], rows[-1]]) and set_name:
+        start = _single_start([_filled(row) for row in top], lines, set_name)
+    else:
+        start = _wide_start(top, lines, [_trimmed(row) for row in rows[-SAMPLE_LINES:]])
+    is_data = dialect.header is None and _is_data(top[start], top[start + 1 : start + 3])
+    return start, not is_data
+
+
+def _wide_start(top: Rows, lines: Sequence[int], bottom: Rows) -> int:
+    widths = Counter(len(row) for row in bottom if len(_filled(row)) > 1)
+    width = max(widths, key=lambda each: (widths[each], each), default=1)
+    full = [at for at, row in enumerate(top) if len(row) >= width]
+    first = full[0] if full else 0
+    # A note such as `Year,2024` may be as wide as the table. A header has numbers below it.
+    for at in full[1:TITLE_ROWS]:
+        apart = lines[at] > lines[at - 1] + 1 or not all(map(is_word, _filled(top[first])))
+        if apart and all(map(is_word, _filled(top[at]))) and _heads_numbers(top[at:]):
+            return at
+    return first
+
+
+def _heads_numbers(rows: Rows) -> bool:
+    columns = zip(*(row for row in rows if len(row) >= len(rows[0])), strict=False)
+    return any(name and rest and all(map(is_number, rest)) for name, *rest in columns)
+
+
+def _single_start(top: Rows, lines: Sequence[int], set_name: str) -> int:
+    """In one column, only its name or the look of a title tells a header from the rest."""
+    for at, row in enumerate(top[:TITLE_ROWS]):
+        if len(row) > 1 and not at:
+            return 0
+        if names_set(row[0], set_name):
+            return at
+    start = 0
+    for at, row in enumerate(top[:-2][:TITLE_ROWS]):
+        words = len(" ".join(row).split())
+        is_title = words > 1 and lines[at + 1] > lines[at] + 1
+        if not (is_title or words > 2 + max(len(" ".join(each).split()) for each in top[-2:])):
+            break
+        start = at + 1
+    return start
+
+
+def names_set(cell: str, set_name: str) -> bool:
+    """Whether a header's cell is a set's name, in the singular or the plural."""
+    a, b = sorted((plain_name(cell), plain_name(set_name)), key=len)
+    return bool(a) and b in (a, f"{a}s", f"{a}es", f"{a[:-1]}ies", f"{a}_id", f"{a}_name")
+
+
+def _is_data(row: list[str], below: Rows) -> bool:
+    """Whether a first row is like the next ones: `G1` above `G2`, or a number above numbers."""
+
+    def form(cell: str) -> str:
+        return "0" if is_number(cell) else re.sub("[0-9]+", "0", cell)
+
+    at = next(at for at, cell in enumerate(row) if cell)
+    if any(any(each[:at]) for each in below):
+        return False  # The corner is empty.
+    alike = all(len(each) > at and form(each[at]) == form(row[at]) for each in below)
+    return is_number(row[at]) or (bool(below) and alike and "0" in form(row[at]))
+
+
+def _end(rows: Rows, lines: Sequence[int], width: int) -> int:
+    """Where the notes start that stand apart below a table of several columns."""
+    end = len(rows)
+    for at in range(len(rows) - 1, max(len(rows) - TITLE_ROWS, 1), -1):
+        cells = _filled(rows[at])
+        if width < 2 or len(cells) > 1 or " " not in cells[0]:
+            break
+        if lines[at] > lines[at - 1] + 1:
+            end = at
+    return end
