@@ -30,6 +30,8 @@ def test_the_schema_has_the_readers_keys():
     assert set(SCHEMA["properties"]) == set(keys.SECTIONS)
     assert set(SCHEMA["properties"]["known"]["properties"]) == set(keys.KNOWN_KEYS)
     tables = {"level": keys.LEVEL_KEYS, "variable": keys.VARIABLE_KEYS, "data": keys.DATA_KEYS}
+    assert set(SCHEMA["$defs"]["table"]["properties"]) == {*keys.TABLE_KEYS, "column"}
+    assert {*keys.LEVEL_KEYS, *SCHEMA["properties"]["upper"]["properties"]} == set(keys.UPPER_KEYS)
     for name, allowed in tables.items():
         assert set(SCHEMA["$defs"][name]["properties"]) == set(allowed)
 
