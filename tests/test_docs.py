@@ -11,6 +11,7 @@ Each page gets an empty folder, and its `sh` blocks run there in order. The conv
   minutes.
 """
 
+import dataclasses
 import os
 import re
 import shutil
@@ -20,12 +21,19 @@ from pathlib import Path
 
 import pytest
 
+from bilevel_cli.commands.main import COMMANDS, main
 from bilevel_cli.files.sources import bundled
+from bilevel_cli.regularity.theorems import THEOREMS
+from bilevel_cli.runs.result import Result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- not run.*-->\n+)?```(\w*)\n((?s:.*?))^```", re.MULTILINE)
 NEEDS_MORE = re.compile(r"bolib|\.m\b|--scheduler|\$", re.IGNORECASE)
+
+
+def text_of(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
 def steps(page):
@@ -74,6 +82,33 @@ def test_the_commands_run(page, tmp_path):
         assert "Traceback" not in done.stderr, text
         for written in re.findall(r"--(?:plot|output) (\S+\.\w+)", text):
             assert (tmp_path / written).stat().st_size, text
+
+
+def test_the_regularity_page_cites_what_the_command_does():
+    rows = re.findall(r"^\| (`.*?`) \|.*\| ([a-z-]+, .*) \|$", text_of("regularity"), re.MULTILINE)
+    cited = {name: source for names, source in rows for name in re.findall("`(.*?)`", names)}
+    assert cited == {name: each.source for name, each in THEOREMS.items()}
+
+
+def test_the_results_page_has_every_field():
+    named = {name.partition(".")[0] for name in re.findall("`(.*?)`", text_of("results"))}
+    assert named >= {each.name for each in dataclasses.fields(Result)}
+
+
+def test_every_option_is_in_the_manual():
+    manual = "".join(each.read_text(encoding="utf-8") for each in PAGES)
+    commands = (main.get_command(None, name) for name in COMMANDS)
+    options = {max(each.opts, key=len) for command in commands for each in command.params}
+    assert [each for each in options if each.startswith("--") and each not in manual] == []
+
+
+def test_the_python_page_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scope = {}
+    for skipped, language, text in BLOCK.findall(text_of("python")):
+        if language == "python" and not skipped:
+            exec(text, scope)
+    assert scope["result"].status == "optimal"
 
 
 def test_the_conventions():
