@@ -22,6 +22,7 @@ DIGITS = 8
 LABEL_WIDTH = len("Upper objective F")
 # The report lists this many followers, and this many names that --show takes.
 LISTED = 12
+_IN_THE_MESSAGE = ("route", "prover", "unbounded")
 _STATUSES = {
     "optimal": "the point is feasible, and a bound proves that none is better",
     "feasible": "the point passed the check; it is not proved to be the best",
@@ -50,18 +51,21 @@ def show_result(screen: Screen, result: Result, whole: Collection[str] = ()) -> 
     screen.heading(f"{result.problem}{given}")
     _show_rows(screen, _status(result), _point(result, whole), _objectives(result))
     tables = [each for each in result.tables.values() if each.name not in whole]
-    for table in tables:
-        if table.kind in ("leader", "follower") and not labelled.is_inline(table):
-            labelled.show_short(screen, table, "value", _see(table))
-    for table in filter(_has_few_duals, tables):
-        if not labelled.is_inline(table):
-            labelled.show_short(screen, table, "dual", _see(table))
+    indexed = [each for each in tables if not labelled.is_inline(each)]
+    own = [each for each in indexed if each.kind in ("leader", "follower")]
+    labelled.show_variables(screen, own, _see)
+    for table in filter(_has_few_duals, indexed):
+        labelled.show_short(screen, table, "dual", _see)
     _show_followers(screen, result)
     _show_rows(screen, _check(result), _method(result))
     others = [each.name for each in tables if each.kind in ("definition", "constraint")]
     if others and not whole:
         names = ", ".join(others[:LISTED]) + ", ..." * (len(others) > LISTED)
         screen.line(f"\n--show NAME also prints a definition or a constraint: {names}", "dim")
+    if screen.has_scrolled:
+        value = f" with F = {words.number(result.upper_objective, DIGITS)}" * result.solved
+        screen.line()
+        screen.line(marked(result.status, value))
 
 
 def _show_rows(screen: Screen, *sections: Rows) -> None:
@@ -192,6 +196,8 @@ def _method(result: Result) -> Rows:
     penalty = "" if result.penalty is None else f", penalty {words.number(result.penalty)}"
     yield "Method", result.method + penalty
     details = {key: each for key, each in result.details.items() if each is not None}
+    for key in (*_IN_THE_MESSAGE, *["cuts"] * (details.get("cuts") == 0)):
+        details.pop(key, None)
     if recognised := details.pop("recognised", None):
         yield "Recognised", "; ".join(recognised)
     if result.stop:

@@ -192,7 +192,7 @@ def _header(name: str, indices: Sequence[str]) -> str:
     return entry(name, indices) if indices else name
 
 
-def _values(item: Any) -> str:
+def _values(item: Any, counted: bool = True) -> str:
     """A number or a vector; or the range of a table."""
     if not (isinstance(item, list) and item and isinstance(item[0], list)):
         return words.value(item)
@@ -201,7 +201,7 @@ def _values(item: Any) -> str:
     if not known.size:
         return words.count(grid.size, "value")
     low, high = words.number(known.min()), words.number(known.max())
-    return f"{words.count(known.size, 'value')} from {low} to {high}"
+    return f"{words.count(known.size, 'value')} " * counted + f"from {low} to {high}"
 
 
 def _constraint(block: Description) -> str:
@@ -214,7 +214,7 @@ def _variable(name: str, variable: Description) -> str:
     parts = [f"size {variable['size']}"] * (variable["size"] > 1)
     parts += ["integer"] * variable["integer"]
     given = (key for key in ("min", "max", "start") if variable[key] is not None)
-    parts += [f"{key} {_values(variable[key])}" for key in given]
+    parts += [f"{key} {_values(variable[key], counted=False)}" for key in given]
     return f"{_header(name, variable['indices'])}: {', '.join(parts)}"
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,10 @@ DIGITS = 6
 ROWS = 30
 # A plain vector is written on one line up to this length, and a labelled one up to ENTRIES.
 INLINE, ENTRIES = 24, 6
+SIDE_BY_SIDE = 4
 ZERO = "."
+# Says how to get the whole of a table.
+Advice = Callable[[Table], str]
 _KINDS = {"leader": "the leader's", "follower": "the follower's", "definition": "a definition"}
 
 
@@ -87,22 +91,65 @@ def show_whole(screen: Screen, table: Table) -> None:
         _print(screen, next(fitting, min(grids, key=lambda each: len(each.headings))))
 
 
-def show_short(screen: Screen, table: Table, column: str, advice: str) -> None:
-    """The values that are not 0, as far as a screen holds them. `advice` says how to get all."""
-    kept = table.order[table.cleaned(column)[table.order] != 0]
-    zeros = table.size - len(kept)
-    _title(screen, table, column, "" if len(kept) else f"all {zeros:,} are 0" if zeros > 1 else "0")
-    if not len(kept):
+def show_variables(screen: Screen, tables: Iterable[Table], advise: Advice) -> None:
+    """Each in short. Neighbours that would each be a column of the same labels share a table."""
+    group: list[Table] = []
+    for table in tables:
+        if group and not (_alike(group[0], table) and len(group) < SIDE_BY_SIDE):
+            _show_group(screen, group, advise)
+            group = []
+        group.append(table)
+    if group:
+        _show_group(screen, group, advise)
+
+
+def _alike(first: Table, second: Table) -> bool:
+    a, b = first.labels, second.labels
+    if (
+        a is None
+        or b is None
+        or first.kind != second.kind
+        or (len(a.shape) == 2 and 1 not in a.shape)
+    ):
+        return False
+    return a.sets == b.sets and a.axes == b.axes and np.array_equal(a.cells, b.cells)
+
+
+def _show_group(screen: Screen, group: Sequence[Table], advise: Advice) -> None:
+    if len(group) == 1:
+        show_short(screen, group[0], "value", advise)
         return
+    columns = {each.name: each.columns["value"] for each in group}
+    joined = replace(group[0], name=",".join(columns), columns=columns)
+    values = np.column_stack([joined.cleaned(name) for name in columns])
+    kept, zeros = joined.order[values[joined.order].any(axis=1)], int((values == 0).sum())
+    _title(screen, replace(joined, name=", ".join(columns)), "", "" if len(kept) else "all are 0")
+    if len(kept):
+        _print(screen, _as_list(joined, list(columns), kept[:ROWS], ZERO))
+        _note(screen, zeros, np.count_nonzero(values[kept[ROWS:]]), advise(joined))
+
+
+def show_short(screen: Screen, table: Table, column: str, advise: Advice) -> None:
+    """The values that are not 0, as far as a screen holds them."""
+    values = table.cleaned(column)
+    kept = table.order[values[table.order] != 0]
+    if not len(kept) or (table.size > ROWS and (values == values[0]).all()):
+        every = f"all {table.size:,} are " * (table.size > 1)
+        _title(screen, table, column, every + words.number(values[0], DIGITS))
+        return
+    _title(screen, table, column)
     grid = _as_list(table, [column], kept[:ROWS])
     if table.layout and len(table.layout.labels) == 2:
         grids = (_cut_grid(screen, table, column, kept, turned) for turned in (False, True))
         best = max(grids, key=lambda each: each.filled)
         grid = best if best.filled >= grid.filled else grid
     _print(screen, grid)
+    _note(screen, table.size - len(kept), len(kept) - grid.filled, advise(table))
+
+
+def _note(screen: Screen, zeros: int, hidden: int | np.integer, advice: str) -> None:
     notes = [f"{words.count(zeros, 'zero')} left out"] * bool(zeros)
-    if hidden := len(kept) - grid.filled:
-        notes.append(f"{words.count(hidden, 'more value')} not shown: {advice}")
+    notes += [f"{words.count(int(hidden), 'more value')} not shown: {advice}"] * bool(hidden)
     if notes:
         screen.line("; ".join(notes), "dim")
 
@@ -110,20 +157,22 @@ def show_short(screen: Screen, table: Table, column: str, advice: str) -> None:
 def _title(screen: Screen, table: Table, column: str, rest: str = "") -> None:
     what = _KINDS.get(table.kind or "", column)
     screen.line()
-    parts = (words.plain(table.name), "bold"), (f" ({what})", "dim"), rest and f": {rest}"
-    screen.line(Text.assemble(*parts))
+    aside = f" ({what})" * (table.kind is not None)
+    screen.line(
+        Text.assemble((words.plain(table.name), "bold"), (aside, "dim"), rest and f": {rest}")
+    )
 
 
 def _print(screen: Screen, grid: _Grid) -> None:
     screen.grid(grid.headings, grid.rows, grid.keys, left=range(grid.keys))
 
 
-def _as_list(table: Table, columns: Sequence[str], chosen: Array) -> _Grid:
+def _as_list(table: Table, columns: Sequence[str], chosen: Array, zero: str = "0") -> _Grid:
     layout, values = table.layout, [table.cleaned(name) for name in columns]
     rows = [
         [
             *map(str, layout.key(at) if layout else ()),
-            *(words.number(v[at], DIGITS) for v in values),
+            *(words.number(v[at], DIGITS) if v[at] else zero for v in values),
         ]
         for at in chosen
     ]

@@ -63,9 +63,8 @@ def _show_point(screen: Screen, assessment: Assessment) -> None:
             (each.name, labelled.inline(each, digits=8) + f"; {_WHOLE}" * labelled.is_cut(each))
             for each in lines
         )
-    for table in tables:
-        if not labelled.is_inline(table):
-            labelled.show_short(screen, replace(table, noise=NOISE), "value", _WHOLE)
+    indexed = (replace(each, noise=NOISE) for each in tables if not labelled.is_inline(each))
+    labelled.show_variables(screen, indexed, lambda table: _WHOLE)
 
 
 def _show_active(screen: Screen, assessment: Assessment) -> None:

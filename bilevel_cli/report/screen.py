@@ -46,6 +46,7 @@ class Screen:
         self.sink = sink
         styled = sink.stream.isatty() and not os.environ.get("NO_COLOR")
         self.width = max(shutil.get_terminal_size().columns, 40)
+        self._lines = 0
         self._buffer = io.StringIO()
         self._console = Console(file=self._buffer, force_terminal=styled, width=self.width)
         self._rule = "─" if "utf" in (sink.stream.encoding or "").lower() else "-"
@@ -55,7 +56,16 @@ class Screen:
         lines = self._buffer.getvalue().split("\n")
         self._buffer.seek(0)
         self._buffer.truncate()
-        self.sink.write("\n".join(line.rstrip(" ") for line in lines))
+        self._write("\n".join(line.rstrip(" ") for line in lines))
+
+    def _write(self, text: str) -> None:
+        self._lines += text.count("\n")
+        self.sink.write(text)
+
+    @property
+    def has_scrolled(self) -> bool:
+        """Whether the first lines have left a terminal's window."""
+        return self.sink.stream.isatty() and self._lines > shutil.get_terminal_size().lines
 
     def line(self, text: Cell = "", style: str = "") -> None:
         self.show(Text.assemble(_text(text), style=style))
@@ -95,7 +105,7 @@ class Screen:
             lines += [] if is_plain else [Text.assemble(*row) for row in body]
             self.show(Text("\n").join(lines), wrap=False)
             if is_plain:  # Far quicker than rich, for a variable that is printed whole.
-                self.sink.write("".join("".join(map(str, row)).rstrip() + "\n" for row in body))
+                self._write("".join("".join(map(str, row)).rstrip() + "\n" for row in body))
 
     def fitting(
         self, headers: Sequence[str], rows: Sequence[Sequence[Cell]], gap: int = GAP

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..model import graph
+from ..model import algebra, graph
 from ..model.graph import Array, Node
 from ..model.labels import Label, Layout
 from ..model.problem import Block, Constraint, Level, Problem
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 NOISE = 1e-7
 # Such values are real, in small units, if setting them to 0 moves a function by this share.
 NOTICED = 1e-5
-# A definition with more elements, such as a large sparse matrix, gets no table.
-MOST_ELEMENTS = 5_000_000
+# A sparse or factored matrix with more elements than this gets no table.
+MOST_WRITTEN_OUT = 10_000
 # A level with more single numbers, as from an MPS file, has them in one table, labelled by name.
 MOST_NUMBERS = 100
 
@@ -46,15 +46,18 @@ def tabulate(
     problem: Problem, x: Array, y: Array, duals: Mapping[str, Any] | None = None
 ) -> dict[str, Table]:
     """By name. A constraint that shares its name with something else gets _2 after it."""
-    definitions = [each for each in problem.definitions.values() if each.node.size <= MOST_ELEMENTS]
+    nodes = {
+        each: algebra.dense(each.node)
+        for each in problem.definitions.values()
+        if each.node.size <= max(algebra.stored(each.node), MOST_WRITTEN_OUT)
+    }
     blocks = [_blocks(level) for level in (problem.upper, problem.lower)]
     rows = (part.expression for level in blocks for parts in level.values() for part in parts)
-    values = graph.evaluate(graph.ordered([*(each.node for each in definitions), *rows]), x, y)
+    values = graph.evaluate(graph.ordered([*nodes.values(), *rows]), x, y)
     tables = list(_variables(problem, x, y))
-    for each in definitions:
-        shape = each.node.shape if 1 not in each.node.shape else _vector(each.node.size)
-        columns = {"value": values[each.node]}
-        tables.append(Table(each.name, "definition", columns, each.layout, shape))
+    for each, node in nodes.items():
+        shape = node.shape if 1 not in node.shape else _vector(node.size)
+        tables.append(Table(each.name, "definition", {"value": values[node]}, each.layout, shape))
     for level, known in zip(blocks, ({}, duals or {}), strict=True):
         for block, parts in level.items():
             columns = {"slack": _slacks(block, parts, values), "dual": _duals(block, known)}

@@ -266,3 +266,21 @@ def test_the_gap_reaches_the_method_and_only_then_changes_a_runs_id(shell, monke
     plain, loose = (shell.records(f"solve model.toml {each}")[0] for each in ("", "--gap 5%"))
     assert loose["details"] == {"gap": 0.05}
     assert plain["run_id"] == "912e166b5e5b534e" != loose["run_id"]  # As version 0.1.0 gives it.
+
+
+def test_columns_with_the_same_labels_stand_side_by_side(shell):
+    more = 'variables."gift[GOOD]" = {}\nconstraints = "gift >= 0"\nmaximize'
+    Path("market.toml").write_text(MARKET.replace("maximize", more, 1), encoding="utf-8")
+    text = shell(f"verify market.toml {AT_BEST} --at gift=0,7,0").stdout
+    assert re.search(r"GOOD +price +gift\n.*\ntea +3.5 +\.\n=x +2 +7\n.*\n2 zeros", text)
+
+
+def test_a_matrix_definition_has_rows_and_columns():
+    document = {
+        "definitions": {"D": "diag(y)", "M": "y @ [[1, 10]]"},
+        "upper": {"variables": {"x": {}}, "minimize": "x"},
+        "lower": {"variables": {"y": {"size": 2}}, "minimize": "sumsqr(y - x)"},
+    }
+    result = bilevel_cli.verify(document, {"x": 0, "y": [2, 3]})
+    assert [each["value"] for each in result.table("D")] == [2, 0, 0, 3]
+    assert result.table("M")[1] == {"row": 0, "column": 1, "value": 20}
