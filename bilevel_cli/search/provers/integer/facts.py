@@ -13,6 +13,7 @@ import numpy as np
 
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
+from .program import row_factor
 
 # A term holds if it is missed by no more than this share of 1 + |side|, which is more than the
 # tree's own tolerance; a strict one holds if it is passed by more than the second.
@@ -73,7 +74,7 @@ class Term:
                 side = math.ceil((side - noise) / step - 1e-9)
             term = Term(columns, np.round(values / step), side)
         else:
-            unit = math.sqrt(sizes[kept].min() * sizes[kept].max())
+            unit = 1 / row_factor(sizes[kept], whole[columns])
             term = replace(self, columns=columns, values=values / unit, side=side / unit)
         top = term.values @ np.where(values > 0, high[kept], low[kept])
         return term if top >= reach(term.side, term.strict) else None

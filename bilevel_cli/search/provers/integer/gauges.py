@@ -11,8 +11,8 @@ from ....numerics.lattice import step_of
 from ....numerics.triplets import Array, Matrix
 from .facts import Fact, Term, signed
 from .form import Form
-from .milp import SWITCH, balance
-from .program import Program, negated
+from .milp import SWITCH
+from .program import Program, negated, row_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,9 @@ class Gauges:
             sizes = np.abs(values)
             if sizes.max() >= SWITCH * sizes.min():
                 continue
-            step = step_of(values) if self.form.whole[columns].all() else 0.0
-            unit = step or (sizes[0] if len(sizes) == 1 else 1 / balance(sizes))
+            whole = self.form.whole[columns]
+            step = step_of(values) if whole.all() else 0.0
+            unit = step or (sizes[0] if len(sizes) == 1 else 1 / row_factor(sizes, whole))
             values = np.round(values / step) if step else values / unit
             column = self._column(columns, values * np.sign(values[0]), bool(step))
             literals[row], units[row], stepped[row] = 2 * column + (values[0] < 0), unit, bool(step)

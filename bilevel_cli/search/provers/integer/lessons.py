@@ -49,6 +49,15 @@ class Teacher:
         self._saving = None if block.cost.priced else gauges.watch(saving)
         self.moving = not (own.integer.all() or form.whole[block.links.columns].all())
 
+    def safe_reply(self, points: Points) -> Array | None:
+        """A good reply that is feasible whatever x is."""
+        block = self.block
+        most = block.links.ranges(points.low, points.high)[1]
+        if not np.isfinite(most).all():
+            return None
+        room = (block.own.sides - most) + block.own.crumbs
+        return self.replies.solve(room, block.cost.cost, points.clock).point
+
     def escape(self, x: Array, reply: Array) -> Fact:
         """The leader has taken away the room for this reply."""
         block, rows = self.block, self._linked
@@ -80,7 +89,7 @@ class Teacher:
             others = [replace(term, strict=False) for term in loads.others]
             loads = Fact(loads.literals, loads.sides, np.zeros_like(loads.strict), others)
         else:
-            loads = self.loads.at_least(rows, sides - self._leeway[rows])
+            loads = self.loads.at_least(rows, sides)
         held = np.isfinite(ends)
         literals = (2 * columns + (moves < 0))[held]
         return Fact(literals, ends[held], np.zeros(len(literals), bool)) | loads
@@ -123,6 +132,8 @@ class Lessons:
             table, terms = teacher.replies.table, 0
             if table is not None and len(table) <= FEW_REPLIES and not teacher.block.linked.any():
                 yield from (teacher.of_reply(np.zeros(self.form.split), reply) for reply in table)
+            elif (reply := teacher.safe_reply(self.points)) is not None:
+                yield teacher.of_reply(np.zeros(self.form.split), reply)
             for step in short_steps(teacher.block) if teacher.stepping else ():
                 fact = teacher.of_step(*step)
                 terms += len(fact.literals)
@@ -144,7 +155,9 @@ class Lessons:
                     yield teacher.of_ray(ray)
             elif reply is not None and not teacher.replies.no_worse(cost, y, reply):
                 self.clock.meter.work += 0.3
-                if teacher.moving and (fact := moving_reply(block, x, reply, self.clock)):
+                if teacher.moving and (
+                    fact := moving_reply(block, x, reply, self.form.whole, self.clock)
+                ):
                     yield fact
                     continue
                 yield teacher.of_reply(x, reply)

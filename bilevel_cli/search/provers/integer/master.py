@@ -148,6 +148,13 @@ class Master:
         F = self.points.F
         return self.points.ledger.request.gap * (1 + abs(F) if math.isfinite(F) else 1.0)
 
+    def settles(self, level: float) -> bool:
+        """Whether the best point is as good as this bound, but for rounding."""
+        return self.points.F <= level + min(self.gap / 2, self._rounding_of(self.points.F))
+
+    def _rounding_of(self, F: float) -> float:
+        return 1e-8 * abs(F) + 1e-6 / self.weight
+
     def drop(self, bound: float) -> Any:
         """Leave a node in which no feasible point has an F below `bound`."""
         self.dropped = min(self.dropped, max(bound, self._open))
@@ -160,7 +167,7 @@ class Master:
             return
         margin = self.gap * (0.9 if self.points.ledger.request.gap > OPTIMALITY_GAP else 0.1)
         if self.exact and self.points.ledger.request.gap <= OPTIMALITY_GAP:
-            margin = min(margin, 1e-8 * abs(F) + 1e-6 / self.weight)
+            margin = min(margin, self._rounding_of(F))
         limit = (F - margin - self.constant) * self.weight
         if F - margin < self.cutoff and abs(limit) < 1e19:
             self.cutoff = F - margin

@@ -16,7 +16,7 @@ from ....numerics.clock import Clock
 from ....numerics.lattice import step_of
 from ....numerics.simplex import LinearProgram, Simplex, Vertex
 from ....numerics.triplets import Array
-from .program import Program, extremes
+from .program import Program, extremes, row_factor
 
 # An integer's coefficient this many times another in its row is a switch, if it has few settings.
 SWITCH, MOST_SETTINGS = 1e6, 32
@@ -24,7 +24,14 @@ SWITCH, MOST_SETTINGS = 1e6, 32
 WIDEST = 1e10
 LARGEST_COST = 1e6
 ENDLESS = 1e18
-PLAIN = {"misc/usesymmetry": 0, "presolving/maxrestarts": 0, "limits/memory": 3000}
+PLAIN = {
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+    "timing/statistictiming": False,
+    "misc/usesymmetry": 0,
+    "presolving/maxrestarts": 0,
+    "limits/memory": 3000,
+}
 
 State = Literal["optimal", "infeasible", "unbounded", "open"]
 _STATES: dict[str, State] = {
@@ -41,11 +48,6 @@ class Solved:
 
     state: State
     point: Array | None = None
-
-
-def balance(sizes: Array) -> float:
-    """A factor that puts coefficients of these sizes on both sides of 1."""
-    return float(2.0 ** -round(math.log2(sizes.min() * sizes.max()) / 2)) if len(sizes) else 1.0
 
 
 def cost_weight(cost: Array) -> float:
@@ -92,6 +94,7 @@ class Milp:
         )
         model.setSeparating(scip.SCIP_PARAMSETTING.OFF)
         model.setParams({**PLAIN, "numerics/feastol": tolerance, **settings})
+        model.setParam("numerics/epsilon", tolerance / 100)
         box = zip(program.low.tolist(), program.high.tolist(), program.integer, strict=True)
         self.variables = [
             model.addVar(lb=_end(low), ub=_end(high), vtype="I" if whole else "C")
@@ -119,7 +122,7 @@ class Milp:
         self, columns: Array, values: Array, side: float, taken: float = 0.0, switch: Any = None
     ) -> tuple[Any, float, float]:
         sizes = np.abs(values)
-        factor = balance(sizes)
+        factor = row_factor(sizes, self.program.integer[columns])
         self.doubtful |= bool(len(sizes) and sizes.max() > WIDEST * sizes.min())
         row = self.sum(columns, factor * values) <= min(factor * side, ENDLESS)
         if switch is None:

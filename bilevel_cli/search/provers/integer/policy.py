@@ -20,7 +20,7 @@ MOST_CELLS = 250_000
 NOISE = 1e-9
 
 
-def moving_reply(block: Block, x: Array, reply: Array, clock: Clock) -> Fact | None:
+def moving_reply(block: Block, x: Array, reply: Array, whole: Array, clock: Clock) -> Fact | None:
     """The reply's rule breaks a row or a bound, or y costs no more than the rule does."""
     own, cost = block.own, block.cost.at(x)
     free = np.flatnonzero(~own.integer)
@@ -51,10 +51,13 @@ def moving_reply(block: Block, x: Array, reply: Array, clock: Clock) -> Fact | N
         -inverse @ links[basis],
         np.abs(inverse).max(initial=0) * np.abs(links[basis]).max(axis=0, initial=0) / 1000,
     )
-    if slopes[block.cost.prices.counts[free] > 0].any():  # Its cost would be quadratic in x.
+    # The rule's cost is linear in x only while the prices on its moving part stay as they are.
+    prices = block.cost.prices
+    held = np.unique(prices.columns[np.isin(prices.rows, free[slopes.any(axis=1)])])
+    if not whole[held].all():
         return None
     drift = _cleaned(links + rows @ slopes, np.abs(links) + np.abs(rows) @ np.abs(slopes))
-    terms = []
+    terms = [Term.of_literal(2 * j + n, (-1) ** n * x[j] + 1) for j in held for n in (0, 1)]
     for row in np.flatnonzero(drift.any(axis=1) & np.isfinite(slack)):
         side = drift[row] @ x[moved] + (0.0 if tight[row] else slack[row])
         terms.append(combined([(moved, drift[row])], side, strict=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ ROUNDING = 1e-15
 USEFUL_BOUND = 1e7
 # A coefficient this many times another in its row may be a big-M.
 LOOSE = 1e3
+LEAST_COEFFICIENT = 1e-6
 PROPAGATIONS = 8
 
 
@@ -80,6 +82,18 @@ def extremes(rows: Matrix) -> tuple[Array, Array]:
     return np.where(filled, least, 1.0), np.where(filled, largest(rows.rows, sizes, height), 1.0)
 
 
+def row_factor(sizes: Array, whole: Array) -> float:
+    """A power of two that puts a row's coefficients on both sides of 1.
+
+    SCIP fixes a continuous variable anywhere in a range that has become very narrow. A large
+    coefficient would turn that into a false infeasibility, so those are kept near 1.
+    """
+    if not len(sizes):
+        return 1.0
+    unit = max(math.sqrt(sizes.min() * sizes.max()), sizes[~whole].max(initial=0) / 2)
+    return float(2.0 ** -round(math.log2(min(unit, sizes.min() / LEAST_COEFFICIENT))))
+
+
 def implied_bounds(program: Program) -> tuple[Array, Array]:
     """The bounds, tightened by one row at a time. They are a little wide, to allow for rounding."""
     rows, low, high = program.rows, program.low, program.high
@@ -96,7 +110,7 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
         new = []
         for sign, kept, old in ((1, known & ~rising, low), (-1, known & rising, high)):
             end = largest(rows.columns[kept], sign * ends[kept], program.width, -np.inf)
-            end = np.where(program.integer, np.ceil(end - 1e-9), end - 1e-9 * np.abs(end))
+            end = np.where(program.integer, np.ceil(end - 1e-9), end - 1e-6 * np.abs(end))
             new.append(sign * np.maximum(end, sign * old) + 0.0)
         if (new[0] > new[1]).any():  # Nothing is feasible, which is for a solver to say.
             break

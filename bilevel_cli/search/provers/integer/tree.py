@@ -20,7 +20,7 @@ SOURCE = "branch and cut"
 ROUNDING_SHARE, COMPLETING_SHARE = 0.1, 0.1
 # At a fractional node, a broken fact is branched on if it has at most this many terms left.
 NARROW = 0
-LINK, PRI = 0, 1
+LINK, PRI, YP, GP = 0, 2, 0, -1
 # The pool takes no more terms than this, as every node tests them all.
 MOST_TERMS = 400_000
 
@@ -37,7 +37,7 @@ class Tree(Master):
         first = np.isin(integers, form.linking)
         self._integers = np.concatenate([integers[first], integers[~first]])
         for column in range(program.width):
-            priority = -1 if column >= len(cost) else 0
+            priority = GP if column >= len(cost) else YP if column >= form.split else 0
             self.model.chgVarBranchPriority(self.milp.variables[column], priority)
         for column in integers[first]:
             self.model.chgVarBranchPriority(self.milp.variables[column], PRI)
@@ -175,7 +175,7 @@ class Tree(Master):
         answers = self._try(tidy)
         level = self.level
         self.tighten()
-        if points.F <= level + (self.gap / 2 if inside else min(self.gap / 2, 1e-6 / self.weight)):
+        if self.settles(level + inside * self.gap / 3):
             self.edge = min(self.edge, level) if inside else self.edge
             return self.drop(level)
         facts = list(self.lessons.from_answers(tidy, answers))

@@ -12,8 +12,9 @@ import numpy as np
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
 from ..integer.master import Master, Ration, Result
-from ..integer.milp import WIDEST, balance
+from ..integer.milp import WIDEST
 from ..integer.points import Points
+from ..integer.program import row_factor
 from .dominance import Items, own_items, uses_of, with_dominance
 from .structure import Target
 
@@ -37,7 +38,7 @@ class Cuts:
         terms = np.concatenate([target.profit, target.prices.values])
         sizes = np.abs(terms[terms != 0])
         self.step = step_of(sizes) if whole else 0.0
-        self.unit = self.step or 1 / balance(sizes)
+        self.unit = self.step or 1 / row_factor(sizes, sizes > 0)
 
     def sought(self, x: Array) -> Array | None:
         """The reply whose cut is highest at a fractional x."""
@@ -131,7 +132,6 @@ class Tree(Master):
                 hint[target.block.columns] = answer.point * (1 - target.closed(x))
         points.consider(points.joined(x, answers, hint), SOURCE)
         self.tighten()
-        self.infeasible = any(answer.state == "infeasible" for answer in answers)
         return [
             None if answers[each.target.index].point is None else hint[each.target.block.columns]
             for each in self.cuts
@@ -193,10 +193,9 @@ class Tree(Master):
         point, level = self.point(), self.level
         x = self.points.tidied(point[: self.split])
         replies = self._try(x)
-        if self.infeasible:  # Closing items cannot be the cause, so no x has a reply.
-            return Result.CUTOFF
         if (result := self._add(replies, point, 3e-7)) != Result.DIDNOTFIND:
             return result
-        if level + min(self.gap / 2, 1e-6 / self.weight + 1e-8 * abs(level)) >= self.points.F:
+        solved = all(answer.state == "optimal" for answer in self.points.answers(x))
+        if not solved or self.settles(level):
             return self.drop(level)
         return self.split_integer(point, level, np.flatnonzero(self.program.integer[: self.split]))
