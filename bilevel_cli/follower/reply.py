@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from .violations import as_reply
 
 __all__ = ["FEASIBILITY_TOL", "ROUNDING", "Reply", "allowed_gap", "best_reply"]
 
-_SETTLED = ("proved", "infeasible", "unbounded")
+_SETTLED = ("proved", "searched", "infeasible", "unbounded")
 # A smaller follower is solved as quickly by the general search.
-ORACLE_FROM = 5
+PARTS_FROM, ORACLE_FROM = 4, 5
 
 
 def _engines(problem: Problem) -> Iterator[Engine]:
@@ -30,6 +31,10 @@ def _engines(problem: Problem) -> Iterator[Engine]:
         from .linear import linear_reply
 
         yield linear_reply
+    if lower.size >= PARTS_FROM and not structure(problem).follower_convex:
+        from .parts import reply_by_parts
+
+        yield partial(reply_by_parts, best_reply)
     if lower.size >= ORACLE_FROM and not lower.integer.any():
         from .oracle.engine import convex_reply
 
