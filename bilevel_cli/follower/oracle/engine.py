@@ -44,25 +44,28 @@ def convex_reply(
     return reply if answer else None
 
 
-def proved(problem: Problem, answer: Answer, tolerance: float) -> Reply | None:
-    """An exact answer of a convex follower's as a reply, if its bound closes.
+def charged(problem: Problem, x: Array, y: Array, multipliers: Array) -> tuple[Array, float] | None:
+    """`y` as a feasible reply, and f plus all that its violation of the rows could have bought."""
+    facts, lower = structure(problem), problem.lower
+    if not (measured := as_reply(problem, x, np.clip(y, *facts.follower_box(x)))):
+        return None
+    values = graph.evaluate(facts.follower_nodes, x, measured[0])
+    missed = np.r_[np.maximum(values[lower.inequalities], 0), np.abs(values[lower.equalities])]
+    alone = np.r_[facts.degree[lower.inequalities], facts.degree[lower.equalities]] == 0
+    if not (missed[alone] <= REPLY_VIOLATION).all():
+        return None
+    return measured[0], measured[1] + 4 * float(np.abs(multipliers) @ missed)
 
-    Its value includes what its violation of the rows could have bought.
-    """
-    source, x, found = oracle(problem), answer.x, answer.solution
-    box, facts = structure(problem).follower_box(x), structure(problem)
-    if not (measured := as_reply(problem, x, np.clip(answer.y, box.low, box.high))):
+
+def proved(problem: Problem, answer: Answer, tolerance: float) -> Reply | None:
+    """An exact answer of a convex follower's as a reply, if its bound closes."""
+    source, x, found, facts = oracle(problem), answer.x, answer.solution, structure(problem)
+    multipliers, box = source.multipliers(found), facts.follower_box(x)
+    if not (measured := charged(problem, x, answer.y, multipliers)):
         return None
-    y, f = measured
-    values = graph.evaluate(facts.follower_nodes, x, y)
-    g, h = values[problem.lower.inequalities], values[problem.lower.equalities]
-    missed, multipliers = np.r_[np.maximum(g, 0), np.abs(h)], source.multipliers(answer)
-    in_y = np.r_[source.kept[0][: len(g)], source.kept[1]]
-    if not (missed[~in_y] <= REPLY_VIOLATION).all():
-        return None
-    value, scale = f + 4 * float(np.abs(multipliers) @ missed), _variation(problem, x, y)
-    curved = np.r_[facts.joint_degree[problem.lower.inequalities], 0 * h] > 1
-    curved[len(g) :] = facts.joint_degree[problem.lower.equalities] > 1
+    y, value = measured
+    scale = _variation(problem, x, y)
+    curved = np.concatenate([facts.joint_degree[root] for root in problem.roots[4:]]) > 1
     if FEASIBILITY_TOL * np.abs(multipliers[curved]).sum() > LEANING * scale:
         return None
     lower, extra = source.smooth.lower, slice(len(y), None)

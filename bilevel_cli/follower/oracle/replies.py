@@ -81,13 +81,14 @@ class Oracle:
     def leader(self) -> Leader:
         return Leader(self.smooth, (~self.kept[0], ~self.kept[1]))
 
-    def _first(self, x: Array, hint: Array | None) -> Array:
-        """A start within the bounds that the follower's rows set, where it is known convex."""
+    def first(self, x: Array, hint: Array | None) -> tuple[Array, Array]:
+        """A start within the bounds that the follower's rows set, where it is known convex;
+        and the variables' units."""
         box = structure(self.problem).follower_box(x)
         y = self.problem.lower.start if hint is None else hint
         margin = np.minimum(self.unit[: self.size], (box.high - box.low) / 4)
         y = np.clip(y, box.low + margin, box.high - margin)
-        return np.r_[y, self.smooth.lower.start[self.size :]]
+        return np.r_[y, self.smooth.lower.start[self.size :]], self.unit
 
     def reply(
         self, x: Array, clock: Clock, near: Answer | Array | None = None, barrier: float = 0.0
@@ -100,7 +101,7 @@ class Oracle:
         if isinstance(near, Answer):
             found = follow(system, x, near.solution, easing, clock)
         if not ((found and found.converged) or clock.expired):
-            start = self._first(x, near.y if isinstance(near, Answer) else near), self.unit
+            start = self.first(x, near.y if isinstance(near, Answer) else near)
             fresh = follow(system, x, start, easing, clock)
             if found and fresh.converged and barrier:
                 fresh = follow(system, x, replace(fresh, units=found.units), easing, clock)
@@ -135,11 +136,11 @@ class Oracle:
         units = self._units_near(answer.x, answer.solution)
         return replace(answer, solution=replace(answer.solution, units=units))
 
-    def multipliers(self, answer: Answer) -> Array:
+    def multipliers(self, found: Solution) -> Array:
         """Those of the user's g and then h."""
-        count, found = self.problem.lower.inequalities.size, answer.solution.multipliers
+        count = self.problem.lower.inequalities.size
         every = np.zeros(sum(map(len, self.kept)))
-        every[np.concatenate(self.kept)] = found
+        every[np.concatenate(self.kept)] = found.multipliers
         return np.r_[np.maximum(every[:count], 0), every[len(self.kept[0]) :]]
 
     def tie(self, answer: Answer, clock: Clock) -> float:

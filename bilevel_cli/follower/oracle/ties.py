@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import algebra, graph
-from ...model.graph import LEADER, Array, Node
+from ...model.graph import LEADER, Array
 from ...model.problem import Problem, Variable
 from ...numerics.clock import Clock
 from ...numerics.interior import settle
@@ -17,29 +17,27 @@ from .replies import Answer, Oracle, oracle
 TILT = 1e-5
 
 
+def leaning(problem: Problem, bound: bool) -> Problem:
+    """The problem whose follower minimises f + t F, where t follows x. With `bound`, the follower
+    also keeps to the leader's constraints."""
+    upper, lower, followers = problem.upper, problem.lower, problem.followers
+    weight = Variable("", upper.size, np.zeros(1), np.full(1, np.inf), np.zeros(1))
+    term = algebra.elementwise("mul", graph.variable(LEADER, upper.size, 1), upper.objective)
+    rows = lower.constraints + (upper.constraints if bound else ())
+    leant = Problem(
+        "",
+        replace(upper, variables=(*upper.variables, weight)),
+        replace(lower, objective=algebra.add([lower.objective, term], [1, 1]), constraints=rows),
+    )
+    if followers and problem.coupled:
+        objectives = algebra.add([followers.objectives, term], [1, 1])
+        leant.followers = replace(followers, objectives=objectives)
+    return leant
+
+
 def tilted(problem: Problem, bound: bool = False) -> Oracle:
-    """The oracle for f + t F, where t follows x. With `bound`, the follower also keeps to the
-    leader's constraints."""
-
-    def build() -> Oracle:
-        upper, lower, followers = problem.upper, problem.lower, problem.followers
-        weight = Variable("", upper.size, np.zeros(1), np.full(1, np.inf), np.zeros(1))
-        term = algebra.elementwise("mul", graph.variable(LEADER, upper.size, 1), upper.objective)
-
-        def leaning(objective: Node) -> Node:
-            return algebra.add([objective, term], [1, 1])
-
-        rows = lower.constraints + (upper.constraints if bound else ())
-        leant = Problem(
-            "",
-            replace(upper, variables=(*upper.variables, weight)),
-            replace(lower, objective=leaning(lower.objective), constraints=rows),
-        )
-        if followers and problem.coupled:
-            leant.followers = replace(followers, objectives=leaning(followers.objectives))
-        return Oracle(leant, oracle(problem).unit[: lower.size])
-
-    return problem.derived(("tilted oracle", bound), build)
+    unit = oracle(problem).unit[: problem.lower.size]
+    return problem.derived(("tilted", bound), lambda: Oracle(leaning(problem, bound), unit))
 
 
 def favoured(problem: Problem, answer: Answer, clock: Clock) -> Array | None:
@@ -51,8 +49,8 @@ def favoured(problem: Problem, answer: Answer, clock: Clock) -> Array | None:
     bound = not problem.coupled and any(
         each.expression.depends & graph.FOLLOWER for each in upper.constraints
     )
-    leaning = tilted(problem, bound)
-    if not (found := leaning.reply(np.r_[answer.x, TILT * weight], clock, answer.y)):
+    source = tilted(problem, bound)
+    if not (found := source.reply(np.r_[answer.x, TILT * weight], clock, answer.y)):
         return None
-    exact = settle(leaning.system, np.r_[answer.x, 0], found.solution, clock)
+    exact = settle(source.system, np.r_[answer.x, 0], found.solution, clock)
     return exact.y[: problem.lower.size]

@@ -18,6 +18,8 @@ Array = np.ndarray
 
 # Where a variable has no bound, the bound from convexity holds within this many times its size.
 REACH = 1e3
+# Rows are refuted only if they are missed by more than this.
+VIOLATION = 1e-6
 # Entries below this share of their row's largest say nothing of its size.
 NEGLIGIBLE = 1e-12
 
@@ -139,13 +141,33 @@ class System:
 
         The Lagrangian lies below the objective on the feasible set, and above its tangent plane.
         """
-        y, multipliers = np.clip(y, low, high), multipliers.copy()
-        multipliers[: self.inequalities] = np.maximum(multipliers[: self.inequalities], 0)
+        y, multipliers = np.clip(y, low, high), self._signed(multipliers)
         slope = self.conditions(y, parameters, multipliers)[0][: self.size]
-        room = np.where(slope > 0, y - low, high - y)
-        room = np.where(np.isfinite(room), room, REACH * np.maximum(1, np.abs(y)))
-        bound = self._value(y, parameters, multipliers)[0][0] - np.abs(slope) @ room
-        return float(bound) if np.isfinite(bound) else -np.inf
+        return _least(self._value(y, parameters, multipliers)[0][0], slope, y, low, high)
+
+    def refutes(
+        self, y: Array, parameters: Array, multipliers: Array, low: Array, high: Array
+    ) -> bool:
+        """Whether convex rows, weighted by the multipliers, are violated throughout the box."""
+        if (low > high + VIOLATION).any():
+            return True
+        y, multipliers = np.clip(y, low, high), self._signed(multipliers)
+        at, jacobian = (y, parameters, multipliers), self.jacobian
+        slope = np.bincount(jacobian.columns, jacobian(*at) * multipliers[jacobian.rows], self.size)
+        least = _least(self.conditions(*at)[0][self.size :] @ multipliers, slope, y, low, high)
+        return bool(least > VIOLATION * np.abs(multipliers).sum())
+
+    def _signed(self, multipliers: Array) -> Array:
+        count = self.inequalities
+        return np.r_[np.maximum(multipliers[:count], 0), multipliers[count:]]
+
+
+def _least(value: float, slope: Array, y: Array, low: Array, high: Array) -> float:
+    """The least over a box of the plane through `y`."""
+    room = np.where(slope > 0, y - low, high - y)
+    room = np.where(np.isfinite(room), room, REACH * np.maximum(1, np.abs(y)))
+    least = value - np.abs(slope) @ room
+    return float(least) if np.isfinite(least) else -np.inf
 
 
 def _owned(matrix: Any, row_owner: Array, column_owner: Array) -> Any:

@@ -61,6 +61,8 @@ class Exchanges(Stage):
         best = yield from self._climb(start if best is None else best.x, best)
         every = None if self.mixed else choices(self.problem, FEW)
         for x in () if every is None else every:
+            if ledger.bound is not None:  # A prover is going through them.
+                return
             self._tried(x)
             yield True
         for _ in range(RESTARTS if every is None else 0):
