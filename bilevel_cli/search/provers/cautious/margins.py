@@ -1,0 +1,129 @@
+"""A direction in x that turns some ties into strict preferences, or a proof that there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....model.graph import Array
+from ....model.matrices import matrices
+from ....model.polynomials import Polynomials
+from ....numerics.clock import Clock
+from ....numerics.simplex import LinearProgram, Simplex
+from ....numerics.triplets import Matrix
+from .master import NOISE, Preference
+from .slopes import Slopes, linearised
+
+# A row of the follower's is tight within this share of 1 and its terms.
+TIGHT = 1e-7
+
+
+@dataclass(frozen=True)
+class Move:
+    """A step in x, and what it costs the leader to first order."""
+
+    step: Array
+    loss: float
+
+
+class Margins:
+    """Linear programs in a step from (x, y), with the integers held, and a last variable: the least
+    of the preferences. `replies` has y for target 0, and the reply for each other target."""
+
+    def __init__(
+        self, slopes: Slopes, x: Array, replies: Mapping[int, Array], wanted: Sequence[Preference]
+    ) -> None:
+        problem, found = slopes.problem, matrices(slopes.problem)
+        assert found.F and found.G and found.H and found.g and found.h
+        self.problem, self.slopes, self.x, self.replies = problem, slopes, x, replies
+        self.wanted, self.z = wanted, np.r_[x, replies[0]]
+        parts = [found.G, found.H, found.g, found.h]
+        functions, sizes = Polynomials.stacked(parts), [each.size for each in parts]
+        self.rows, self.values = linearised(functions, self.z), functions(self.z)
+        self.equal, self.followers = (
+            np.repeat(each, sizes) > 0 for each in ([0, 1] * 2, [0, 0, 1, 1])
+        )
+        self.curved = np.isin(np.arange(functions.size), functions.products.rows)
+        self.gradient = linearised(found.F, self.z).dense()[0]
+        upper, lower = problem.upper, problem.lower
+        moves = np.r_[~upper.integer, np.ones(lower.size, bool)]
+        self.low = np.where(moves, np.minimum(np.r_[upper.min, lower.min] - self.z, 0), 0)
+        self.high = np.where(moves, np.maximum(np.r_[upper.max, lower.max] - self.z, 0), 0)
+
+    def _program(
+        self, rows: Matrix, sides: tuple[Array, Array], low: Array, high: Array
+    ) -> LinearProgram:
+        costs = np.array([each.cost[1:] for each in self.wanted])
+        costs /= (np.abs(costs) * (1 + np.abs(self.x)) * (self.high > self.low)[: len(self.x)]).max(
+            axis=1
+        )[:, None]
+        (at, columns), count, last = costs.nonzero(), len(costs), len(self.z)
+        margins = Matrix.of(
+            np.r_[at, np.arange(count)],
+            np.r_[columns, np.full(count, last)],
+            np.r_[-costs[at, columns], np.ones(count)],
+            (count, last + 1),
+        )
+        floors, ceilings = (
+            np.r_[np.full(count, -np.inf), sides[0]],
+            np.r_[np.zeros(count), sides[1]],
+        )
+        matrix, cost = Matrix.stacked([margins, rows]), np.r_[np.zeros(last), -1.0]
+        return LinearProgram(cost, matrix, floors, ceilings, np.r_[low, -np.inf], np.r_[high, 1])
+
+    def move(self, clock: Clock) -> Move | None:
+        """A cheap step with half the widest margin. It keeps the follower's tight rows and bounds
+        tight, and the leader's rows met to first order."""
+        split, reach = len(self.x), 1 + np.abs(self.z)
+        near = TIGHT * (1 + abs(self.rows) @ np.abs(self.z))
+        level = self.equal | (self.followers & (self.values >= -near))
+        free = np.minimum(-self.low, self.high) > TIGHT * reach
+        free[:split], reach[split:] = True, np.inf
+        bounds = np.maximum(self.low, -reach) * free, np.minimum(self.high, reach) * free
+        others, room = self._other_targets()
+        sides = (
+            np.r_[np.where(level, 0, -np.inf), np.full(len(room), -np.inf)],
+            np.r_[np.where(level, 0, np.maximum(-self.values, 0)), room],
+        )
+        program = self._program(Matrix.stacked([self.rows, others]), sides, *bounds)
+        simplex = Simplex(program)
+        widest = simplex.solve(clock)
+        if not widest.solved or widest.point[-1] <= NOISE:
+            return None
+        low = np.r_[program.low[:-1], widest.point[-1] / 2]
+        cheapest = simplex.solve(clock, np.r_[self.gradient, 0], bounds=(low, program.high))
+        step = (cheapest if cheapest.solved else widest).point[:-1]
+        return Move(step[:split], float(self.gradient @ step))
+
+    def _other_targets(self) -> tuple[Matrix, Array]:
+        """The slopes in x of the leader's rows, each at its own worst reply; and their slack."""
+        parts, room = [Matrix.empty(0, len(self.z))], []
+        found = matrices(self.problem)
+        assert found.G
+        for target, y in self.replies.items():
+            if 0 < target <= found.G.size:
+                z = np.r_[self.x, y]
+                row = linearised(found.G, z).take(np.array([target - 1]))
+                parts.append(row.where(row.columns < len(self.x)))
+                room.append(max(0.0, -found.G(z)[target - 1]))
+        return Matrix.stacked(parts), np.array(room)
+
+    def conflict(self, clock: Clock) -> tuple[list[Preference], Array] | None:
+        """Preferences that the linear rows let no point have at once, and the integers whose
+        values that rests on."""
+        linear = np.flatnonzero(~self.curved)
+        equal, room = self.equal[linear], np.maximum(-self.values[linear], 0)
+        sides = np.where(equal, 0, -np.inf), np.where(equal, 0, room)
+        program = self._program(self.rows.take(linear), sides, self.low, self.high)
+        simplex = Simplex(program)
+        vertex = simplex.solve(clock)
+        if not vertex.solved:
+            return None
+        duals = simplex.signed(vertex.duals)
+        if vertex.point[-1] + simplex.shortfall(vertex.point, duals) > NOISE:
+            return None
+        reduced = simplex.reduced_costs(program.cost, duals)[: len(self.x)]
+        integers = np.flatnonzero(self.problem.upper.integer & (reduced != 0))
+        return [each for each, dual in zip(self.wanted, duals, strict=False) if dual], integers

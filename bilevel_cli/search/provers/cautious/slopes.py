@@ -1,0 +1,100 @@
+"""The slopes in y of a model whose functions are linear in y, as affine functions of x."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ....follower.pessimism import limits
+from ....model.graph import Array, Node
+from ....model.matrices import matrices
+from ....model.polynomials import Polynomials
+from ....model.problem import Problem
+from ....model.rewriting import joined
+from ....numerics.triplets import Matrix, components
+
+
+class Slopes:
+    """Row j of a function's slopes, times (1, x), is its slope in y[j], but for any square in f.
+
+    The `targets`, which ties must not raise, are F and then the leader's rows. The follower's
+    variables and rows fall into independent blocks.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        found = matrices(problem)
+        assert found.F and found.G and found.H and found.f and found.g and found.h
+        self.problem, self.split, self.size = problem, found.split, problem.lower.size
+        self.targets: Node = joined([problem.upper.objective, limits(problem)[0]])
+        self._targets = Polynomials.stacked([found.F, found.G, found.H])
+        self.rows = Polynomials.stacked([found.g, found.h])
+        self.costs = self._slopes(found.f, 0)
+        self._squares = found.f.products.where(found.f.products.first >= self.split)
+        self._coefficients = self.rows.products.where(self.rows.products.second >= self.split)
+        self.fixed = self.rows.linear.only(self.split + np.arange(self.size))
+
+    def _slopes(self, functions: Polynomials, row: int) -> Matrix:
+        (columns, values), products, split = (
+            functions.linear.row(row),
+            functions.products,
+            self.split,
+        )
+        own = columns >= split
+        mixed = products.where(
+            (products.rows == row) & (products.first < split) & (products.second >= split)
+        )
+        return Matrix.of(
+            np.r_[columns[own], mixed.second] - split,
+            np.r_[np.zeros(own.sum(), int), 1 + mixed.first],
+            np.r_[values[own], mixed.values],
+            (self.size, 1 + split),
+        )
+
+    def of_target(self, target: int) -> Matrix:
+        def build() -> Matrix:
+            if target < self._targets.size:
+                return self._slopes(self._targets, target)
+            equality = self._slopes(self._targets, target - self.problem.upper.equalities.size)
+            return equality.scaled(-np.ones(self.size))
+
+        return self.problem.derived(("slopes", target), build)
+
+    @cached_property
+    def _components(self) -> Array:
+        split, size, moving, squares = self.split, self.size, self._coefficients, self._squares
+        first = np.r_[self.fixed.columns, moving.second - split, squares.first - split]
+        second = np.r_[size + self.fixed.rows, size + moving.rows, squares.second - split]
+        return components(first, second, size + self.rows.size)
+
+    @property
+    def block(self) -> Array:
+        """Each variable's block."""
+        return self._components[: self.size]
+
+    @property
+    def row_block(self) -> Array:
+        return self._components[self.size :]
+
+    @cached_property
+    def steady(self) -> Array:
+        """For each block, whether it is a linear program whose matrix holds no x."""
+        steady = np.ones(self._components.max() + 1, bool)
+        steady[self.block[np.r_[self._coefficients.second, self._squares.second] - self.split]] = 0
+        return steady
+
+    def in_coefficients(self, step: Array) -> Array:
+        """The leader's variables that multiply, in the follower's rows, what a step moves."""
+        moving = self._coefficients
+        return np.unique(moving.first[step[moving.second - self.split] != 0])
+
+
+def linearised(functions: Polynomials, z: Array) -> Matrix:
+    """The functions' Jacobian at z."""
+    linear, (rows, first, second, values) = functions.linear, functions.products
+    return Matrix.of(
+        np.r_[linear.rows, rows, rows],
+        np.r_[linear.columns, first, second],
+        np.r_[linear.values, values * z[second], values * z[first]],
+        (functions.size, len(z)),
+    )

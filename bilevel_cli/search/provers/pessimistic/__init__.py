@@ -1,0 +1,105 @@
+"""Pessimistic ties with any followers: the optimistic bound, worst replies, and cuts.
+
+Where the reply is unique, or ties do not matter, the optimistic answer passes the check and meets
+its own bound. Otherwise a tied reply z at one x is tied wherever the leader's variables that the
+followers see are the same. If those are integers, that is a cut: they differ, or the leader's
+objective is at least F(x, z) and z meets its constraints. If not, only points are sought.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....follower.pessimism import limits
+from ....model import algebra, graph
+from ....model.graph import LEADER, Array
+from ....model.problem import Problem
+from ....model.rewriting import joined, substituted
+from ....numerics.clock import Allowance
+from ...ledger import Entry, Ledger
+from ...stage import Stage, Turn
+from .probing import FIRST_STEP, DirectSearch, Probe, probe
+from .relaxation import NOT_ATTAINED, Relaxation
+
+OPTIMISTIC, WITH_CUTS = "the optimistic problem", "the optimistic problem with cuts"
+
+
+class Pessimistic(Stage):
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        upper = self.problem.upper
+        self.relaxation, self.search = Relaxation(self.problem), DirectSearch(ledger)
+        self.linking = np.flatnonzero(_seen_by_followers(self.problem) & (upper.min < upper.max))
+        self.can_cut = bool(upper.integer[self.linking].all())
+        self.known: set[bytes] = set()
+        # The optimistic optimum, as the pessimistic leader fares there.
+        self.tie: Probe | None = None
+        self.relaxing = self.can_cut or ledger.bound is None
+        self.descents: list[tuple[Probe, float]] | None = None
+
+    @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return problem.pessimistic
+
+    def run(self, turn: Turn) -> bool:
+        ledger, problem, work = self.ledger, self.problem, turn.left
+        while self.relaxing and not (ledger.done or turn.spent):
+            cuts, source = self.relaxation.cuts, WITH_CUTS if self.relaxation.cuts else OPTIMISTIC
+            self.relaxation.solve(ledger, turn, source, self._visit)
+            self.relaxing = self.relaxation.cuts > cuts
+        searchable = len(self.search.free) and not (problem.coupled or problem.duals)
+        if ledger.done or not searchable:
+            return self.relaxing
+        return self._search(turn, Allowance(turn.clock, work)) or self.relaxing
+
+    def _visit(self, entry: Entry) -> None:
+        ledger, problem = self.ledger, self.problem
+        x, y = entry.x[: problem.upper.size], entry.y[: problem.lower.size]
+        self.tie = probe(ledger, x, y)
+        if self.can_cut and (self.tie.missed or self.tie.F > entry.F + ledger.precision / 10):
+            for reply in self.tie.replies:
+                self._cut(x, reply)
+
+    def _cut(self, x: Array, reply: Array) -> None:
+        problem, relaxation = self.problem, self.relaxation
+        if (key := x[self.linking].tobytes() + reply.round(9).tobytes()) in self.known:
+            return
+        self.known.add(key)
+        F = problem.upper.objective
+        if relaxation.objective is F:
+            relaxation.objective = relaxation.leader.add("worst", np.array([-np.inf]))
+            relaxation.leader.require("a cut", algebra.subtract(F, relaxation.objective))
+        F, rows = substituted([F, limits(problem)[0]], y=graph.constant(reply))
+        holds = joined([algebra.subtract(F, relaxation.objective), rows])
+        relaxation.either([holds, *relaxation.differing(x, self.linking)])
+
+    def _search(self, turn: Turn, effort: Allowance) -> bool:
+        ledger, search = self.ledger, self.search
+        if self.descents is None:
+            self.descents = []
+            if self.tie:
+                self.descents.append((search.step_off(self.tie, effort), FIRST_STEP))
+            if self.tie and ledger.closed and ledger.F < self.tie.F - ledger.precision:
+                ledger.note("attained", NOT_ATTAINED, always=True)
+            if ledger.best:
+                self.descents.append((probe(ledger, ledger.best.x, ledger.best.y), FIRST_STEP))
+        if turn.index < 2 or (turn.patient and not self.descents):
+            around = ledger.best.x if ledger.best else ledger.request.x
+            self.descents.append((search.sample(around, effort), FIRST_STEP))
+        self.descents.sort(key=lambda each: each[0].merit)
+        reached = [search.descend(*each, effort) for each in self.descents]
+        self.descents = [each for each in reached if each[1]]
+        return bool(self.descents) or turn.index < 1
+
+
+def _seen_by_followers(problem: Problem) -> Array:
+    """Which of the leader's variables stand in the followers' problems."""
+    seen = np.zeros(problem.upper.size, bool)
+    for node in graph.ordered(problem.roots[3:]):
+        for arg in node.args:
+            if arg.op == "variable" and arg.depends == LEADER:
+                seen[arg.data + (node.data if node.op == "take" else np.arange(arg.size))] = True
+    for root in problem.roots[3:]:
+        if root.op == "variable" and root.depends == LEADER:
+            seen[root.data : root.data + root.size] = True
+    return seen
