@@ -13,7 +13,7 @@ from ....model.rewriting import dot, picked, substituted
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Matrix
 from ..pessimistic.relaxation import Relaxation
-from .slopes import Slopes, linearised
+from .slopes import Slopes
 from .tilts import tilts
 
 # A sum this small beside its terms is what a simplex solver leaves of zero.
@@ -66,10 +66,10 @@ class Master(Relaxation):
 
         Returns the dislike if that can be as slight as the leader pleases.
         """
-        step = step / np.abs(step).max()
+        step, upper = step / np.abs(step).max(), self.source.upper
         step[np.abs(step) < NOISE] = 0
         moving = self.slopes.in_coefficients(step)
-        if not self._whole[moving].all():
+        if not (self._whole[moving].all() and self.slopes.is_tie(step, x)):
             return None
         key = target, (np.r_[step, x[moving]].round(7) + 0.0).tobytes()
         if key not in self._steps:
@@ -77,11 +77,11 @@ class Master(Relaxation):
             harm = _along(self.slopes.of_target(target), step)
             terms += [self._affine(harm)] if harm[1:].any() else []
             cost, preference = _along(self.slopes.costs, step), None
-            linking = np.flatnonzero(cost[1:])
+            linking = np.flatnonzero((cost[1:] != 0) & (upper.min < upper.max))
             cost[0] = -cost[1:] @ x  # It is a tie at x, but for rounding.
-            if not self._whole[linking].all():
+            if not upper.integer[linking].all():
                 preference = Preference(cost, self.switch(self._affine(-cost)))
-            elif least := step_of(cost[1:][linking]) * self.source.upper.integer[linking].all():
+            elif least := step_of(cost[1:][linking]):
                 terms.append(self._affine(np.r_[least - cost[0], -cost[1:]] / least))
             else:
                 terms += self.differing(x, linking)
@@ -110,9 +110,8 @@ class Master(Relaxation):
 
     def _blocked(self, target: int, step: Array, x: Array) -> list[Node]:
         """The slack of each row and bound that the step uses up."""
-        lower, y, split = self.source.lower, self.replies[target], len(x)
-        rows = linearised(self.slopes.rows, np.r_[x, 0 * step]).only(split + np.arange(len(step)))
-        used = np.flatnonzero(_along(rows.T, step)[: lower.inequalities.size] > 0)
+        lower, y = self.source.lower, self.replies[target]
+        used = np.flatnonzero(_along(self.slopes.matrix(x).T, step)[: lower.inequalities.size] > 0)
         (g,) = substituted([lower.inequalities], y=y)
         slacks = [algebra.negate(picked(g, each)) for each in used[:, None]]
         ends = np.where(step > 0, lower.max, lower.min)

@@ -14,6 +14,9 @@ from ....model.problem import Problem
 from ....model.rewriting import joined
 from ....numerics.triplets import Matrix, components
 
+# What should be zero along a tied step may be this share of its terms.
+TIED = 1e-7
+
 
 class Slopes:
     """Row j of a function's slopes, times (1, x), is its slope in y[j], but for any square in f.
@@ -82,6 +85,23 @@ class Slopes:
         steady = np.ones(self._components.max() + 1, bool)
         steady[self.block[np.r_[self._coefficients.second, self._squares.second] - self.split]] = 0
         return steady
+
+    def matrix(self, x: Array) -> Matrix:
+        """The slopes of the follower's rows at x."""
+        z = np.r_[x, np.zeros(self.size)]
+        return linearised(self.rows, z).only(self.split + np.arange(self.size))
+
+    def is_tie(self, step: Array, x: Array) -> bool:
+        """Whether a step keeps the equalities, and leaves f as it is from any y."""
+        rows, size = self.matrix(x), np.abs(step)
+        rows = rows.where(rows.rows >= self.problem.lower.inequalities.size)
+        _, first, second, values = self._squares
+        ends = np.r_[first, second] - self.split, np.r_[second, first] - self.split
+        hessian = Matrix.of(*ends, np.r_[values, values], (self.size, self.size))
+        terms = abs(self.costs) @ np.r_[1, 1 + np.abs(x)]
+        return bool(abs((self.costs @ np.r_[1, x]) @ step) <= TIED * terms @ size) and all(
+            (np.abs(each @ step) <= TIED * (abs(each) @ size)).all() for each in (rows, hessian)
+        )
 
     def in_coefficients(self, step: Array) -> Array:
         """The leader's variables that multiply, in the follower's rows, what a step moves."""

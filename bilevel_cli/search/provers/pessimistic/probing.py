@@ -63,7 +63,7 @@ def probe(ledger: Ledger, x: Array, hint: Array, source: str = WORST) -> Probe:
 
 
 class DirectSearch:
-    """Compass steps and random ones, which need no derivative and cross the jumps that ties make."""
+    """Compass steps and random ones: they need no derivative, and cross the jumps at ties."""
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, upper = ledger, ledger.problem.upper
