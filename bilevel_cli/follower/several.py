@@ -164,12 +164,12 @@ class _Survey:
             state,
             " and ".join(route for each, route in self.routes if each == state),
             float(self.scales.sum()),
-            self.fragile,
-            None if np.isnan(self.multipliers).any() else self.multipliers,
-            standings,
-            None if np.isnan(gaps).all() else float(np.nanmax(gaps)),
-            fault,
-            better,
+            fragile=self.fragile,
+            multipliers=None if np.isnan(self.multipliers).any() else self.multipliers,
+            standings=standings,
+            gap=None if np.isnan(gaps).all() else float(np.nanmax(gaps)),
+            fault=fault,
+            better=better,
         )
 
     def _fault(self, deviating: Array, gaps: Array) -> tuple[str, Point]:
