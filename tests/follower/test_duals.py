@@ -122,7 +122,11 @@ def test_a_bad_reply_is_refuted_as_such():
 @pytest.mark.parametrize("method", ["auto", "global"])
 def test_a_curved_followers_price(method):
     """Supply costs exp(y), so the price is exp(2 - x), and x times that is best at x = 1."""
-    lower = {"variables": {"y": {}}, "minimize": "exp(y)", "constraints": {"need": "y + x >= 2"}}
+    lower = {
+        "variables": {"y": {"max": 5}},
+        "minimize": "exp(y)",
+        "constraints": {"need": "y + x >= 2"},
+    }
     upper = {"variables": {"x": {"min": 0, "max": 2}}, "maximize": "x * dual(need)"}
     result = solve({"upper": upper, "lower": lower}, method, time_limit=20)
     assert (result.status, result.upper_objective) == ("optimal", pytest.approx(np.e, rel=2e-4))
