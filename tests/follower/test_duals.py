@@ -26,7 +26,7 @@ ROWS = {
 
 
 def market(F="(dual(demand) - 5) * x", lower="10 * y[0] + 30 * y[1]", **upper):
-    """The price is 30 while the leader sells less than 3, 10 once it sells more, and either at 3."""
+    """The price is 30 while the leader sells less than 3, and 10 once it sells more."""
     follower = {
         "variables": {"y": {"size": 2, "min": 0, "max": 5}},
         "minimize": lower,
@@ -89,8 +89,15 @@ def test_the_leaders_favourite_price_counts(method):
 
 @pytest.mark.parametrize(
     ("x", "price", "verdict"),
-    [(2, 30, "proved"), (2, 29.9, "refuted"), (3, 17, "proved"), (3, 31, "refuted")]
-    + [(3, 9, "refuted"), (4, 30, "refuted"), (4, -10, "refuted")],
+    [
+        (2, 30, "proved"),
+        (2, 29.9, "refuted"),
+        (3, 17, "proved"),
+        (3, 31, "refuted"),
+        (3, 9, "refuted"),
+        (4, 30, "refuted"),
+        (4, -10, "refuted"),
+    ],
 )
 def test_the_check_covers_the_duals(x, price, verdict):
     y = np.array([min(5, 8 - x), max(0, 3 - x)], dtype=float)

@@ -33,7 +33,7 @@ def game(objective, count=3, y=None, x=None, F="x", rows=None, **parameters):
     [
         "y[k] * sum(y) - x * y[k]",
         "(y[k] - mean(y))^2 + sumsqr(y)",
-        "y[k] * log(y[k]) + norm(y) + max(y)",
+        "y[k] * log(y[k]) + norm_2(y) + max(y)",
         "sum(exp(y[j] - y[k]) for j in K if j != k)",
         "y[k] * dot(c, y) / (1 + y[k - 1]) + sum(cumsum(y))",
     ],
