@@ -157,6 +157,8 @@ class QuasiNewton(Generic[S]):
         stretch = 1 / np.sqrt(np.diag(self._hessian))
         weight = max(float(np.abs(slopes[0] * stretch).max()), 1e-8)
         stretch *= weight
+        if not (np.isfinite(stretch).all() and np.isfinite(site.values).all()):
+            return None
         hessian = np.eye(size + 1)
         hessian[:size, :size] = self._hessian * np.outer(stretch, stretch) / weight**2
         norms = np.abs(slopes[1:] * stretch).max(axis=1, initial=0)

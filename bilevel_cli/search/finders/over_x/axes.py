@@ -28,7 +28,7 @@ class Axes:
         last = np.where(has_high, high, np.maximum(first, self.centre) + FAR * unit)
         self.first, last = (np.arcsinh((end - self.centre) / self.width) for end in (first, last))
         self.length = last - self.first
-        self._least_step = np.select([even, wide], [span / 4, low], unit)
+        self._least_step = np.select([high <= low, even, wide], [unit, span / 4, low], unit)
         self._even = even
 
     def at(self, position: Array) -> Array:
