@@ -49,7 +49,6 @@ AUTO = (
             "finders.descent:Descent",
             "finders.exchanges:Exchanges",
             "provers.branching:Branching",
-            "finders.legacy:OverX",
         ),
     ),
     Route("few choices", ("provers.enumeration:Enumeration",)),
