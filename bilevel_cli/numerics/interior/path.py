@@ -31,6 +31,8 @@ HALVINGS = 25
 # The barrier is then raised by this factor, so many times at most.
 BLOCKED, LIFT, LIFTS = 0.2, 100, 3
 RUNAWAY = 1e14
+# From residuals this large, an earlier solution is a worse start than a well-centred point.
+FAR = 30.0
 # A slack or a multiplier that stands for zero, and a diagonal that holds a variable still.
 TINY, HUGE = 1e-30, 1e30
 
@@ -199,6 +201,9 @@ class _Run:
     def warm(self, start: Solution) -> _Point:
         point = self.scaled(start)
         error = np.abs(self._residual(point)).max()
+        if not error < FAR:
+            unit = self.units.variables
+            return self.cold(_inside(point.y * unit, self.low, self.high, unit))
         return self._lifted(point, max(self.easing.barrier, min(0.1 * error**2, 1.0)))
 
     def _lifted(self, point: _Point, barrier: float) -> _Point:

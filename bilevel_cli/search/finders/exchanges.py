@@ -39,6 +39,7 @@ class Exchanges(Stage):
         self.mixed = not discrete(self.problem).all()
         self.seen: set[bytes] = set()
         self.last: Site | None = None
+        self.every = None if self.mixed else choices(self.problem, FEW)
         self._steps = self._search()
 
     @classmethod
@@ -47,7 +48,10 @@ class Exchanges(Stage):
         return bool(upper.integer.any() or discrete(problem).all()) and suits_oracle(problem)
 
     def run(self, turn: Turn) -> bool:
-        """A turn goes on past its work until there is a point."""
+        """A turn goes on past its work until there is a point. Few choices are left to a prover
+        that has begun on them."""
+        if self.every is not None and self.ledger.bound is not None and turn.index:
+            return False
         return any(self.ledger.done or (turn.spent and pause) for pause in self._steps)
 
     def _search(self) -> Iterator[bool]:
@@ -59,13 +63,10 @@ class Exchanges(Stage):
             rounded = land.feasible(self._descent(best, relaxed=True).x)
             best = min(best, self._tried(rounded) or best, key=land.rank)
         best = yield from self._climb(start if best is None else best.x, best)
-        every = None if self.mixed else choices(self.problem, FEW)
-        for x in () if every is None else every:
-            if ledger.bound is not None:  # A prover is going through them.
-                return
+        for x in () if self.every is None else self.every:
             self._tried(x)
             yield True
-        for _ in range(RESTARTS if every is None else 0):
+        for _ in range(RESTARTS if self.every is None else 0):
             x = (ledger.best or best or ledger.request).x.copy()
             at = land.random.permutation(self.free)[:SHAKEN]
             x[at] = land.axes.spread(land.random, 1)[0, at]
