@@ -1,6 +1,6 @@
 """`python -m bilevel_cli`."""
 
-from .commands.main import main
+from .commands.main import program
 
 if __name__ == "__main__":
-    main(prog_name="bilevel")
+    program()

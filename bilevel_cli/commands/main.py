@@ -7,7 +7,7 @@ import gc
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -149,3 +149,23 @@ def main() -> None:
     A PROBLEM is a TOML or JSON file, either file of an MPS + AUX pair, a folder of them, - for
     standard input, or the name of a bundled problem.
     """
+
+
+def program() -> None:
+    """The whole process. At its end Python need not take every module apart, which is slow."""
+    statuses: list[int] = []
+
+    @atexit.register  # Registered first, so it runs last.
+    def leave() -> None:
+        for status in statuses:
+            with suppress(OSError, AttributeError):  # Python deals with a stream that fails.
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(status)
+
+    try:
+        main(prog_name="bilevel")
+    except SystemExit as end:
+        if isinstance(end.code, int):
+            statuses.append(end.code)
+        raise

@@ -69,7 +69,7 @@ def _follow_parent() -> None:
         _exit_on_hang_up(parent.sentinel)
     else:
         threading.Thread(target=_exit_after, args=[parent], daemon=True).start()
-    if not parent.is_alive():
+    if HAS_JOB_CONTROL and os.getppid() != parent.pid:  # It went before this could take effect.
         os._exit(1)
 
 
