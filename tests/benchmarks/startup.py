@@ -70,9 +70,8 @@ def main():
             print(f"{name:56}", *(f"{each:6.2f}" for each in figures), flush=True)
         wall, cpu, output = measure(["-m", "bilevel_cli", *SWEEP.split(), "-f", "jsonl"], folder)
     optimal = output.count(b'"status": "optimal"')
-    print(
-        f"bilevel {SWEEP}: {optimal} optimal in {wall:.1f} s; {1e3 * cpu / VALUES:.1f} ms of CPU each"
-    )
+    each = f"{1e3 * cpu / VALUES:.1f} ms of processor time each"
+    print(f"bilevel {SWEEP}: {optimal} optimal in {wall:.1f} s; {each}")
 
 
 if __name__ == "__main__":

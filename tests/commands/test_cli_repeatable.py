@@ -35,11 +35,12 @@ def write(kind):
 
 def test_order_jobs_and_resuming_change_no_record(shell):
     files = [write(kind) for kind in MODELS if kind != "nonconvex"]
-    line = f"sweep {' '.join(files)} -p c=1,3 --starts 2 --no-warm-start"
+    options = "--starts 2 --no-warm-start"
+    line = f"sweep {' '.join(files)} -p c=1,3 {options}"
     expected = shell.timeless(shell.records(line))
     assert {each["status"] for each in expected} == {"optimal"}
 
-    backwards = f"sweep {' '.join(files[::-1])} -p c=3,1 --starts 2 --no-warm-start -j 2 -o out.jsonl --resume"
+    backwards = f"sweep {' '.join(files[::-1])} -p c=3,1 {options} -j 2 -o out.jsonl --resume"
     shell(backwards)
     output = Path("out.jsonl")
     assert shell.timeless(shell.parse(output.read_text())) == expected
