@@ -140,7 +140,10 @@ def _assembled(problem: Problem, roots: Sequence[Node], x: Array, y: Array) -> P
     for draft, inequalities, equalities in ((upper, G, H), (lower, g, h)):
         draft.require("", inequalities)
         draft.require("", equalities, equality=True)
-    return Problem(problem.name, upper.level(F), lower.level(f))
+    part = Problem(problem.name, upper.level(F), lower.level(f))
+    if not len(y):
+        part.derived("parts", list)  # Or the idle variable would be split off, again and again.
+    return part
 
 
 def _fingerprint(problem: Problem) -> Hashable:
