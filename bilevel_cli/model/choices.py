@@ -36,7 +36,7 @@ def choices(problem: Problem, most: int) -> Array | None:
     counts = np.where(upper.integer[at], np.floor(upper.max[at] + MISSED) - low + 1, 1)
     if not (counts <= HELD).all():
         return None
-    rows, least = _budgets(problem, at)
+    rows, least = budgets(problem, at)
     if rows.shape[0] * len(at) > HELD:
         return None
     slopes = rows.dense()
@@ -58,7 +58,7 @@ def choices(problem: Problem, most: int) -> Array | None:
     return found if len(found) <= most else None
 
 
-def _budgets(problem: Problem, at: Array) -> tuple[Matrix, Array]:
+def budgets(problem: Problem, at: Array) -> tuple[Matrix, Array]:
     """The leader's linear rows in these variables, and the least that the rest of each can be."""
     upper, lower = problem.upper, problem.lower
     low, high = np.r_[upper.min, lower.min], np.r_[upper.max, lower.max]

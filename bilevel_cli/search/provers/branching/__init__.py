@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....model.choices import MISSED, _budgets, choices, discrete
+from ....model.choices import MISSED, budgets, choices, discrete
 from ....model.graph import Array
 from ....model.problem import Problem
 from ....model.structure import structure
@@ -49,8 +49,8 @@ class Branching(Stage):
         super().__init__(ledger)
         land = landscape(ledger)
         self.relaxation, self.leaves = HighPoint(self.problem), ChoiceBounds(land, SOURCE)
-        rows, self._least = _budgets(self.problem, np.arange(self.problem.upper.size))
-        self._budgets = rows.dense()
+        rows, self._least = budgets(self.problem, np.arange(self.problem.upper.size))
+        self.budgets = rows.dense()
         self._ages = itertools.count(0, -1)
         self.open: list[_Box] = []
         # The least bound of the boxes that are done with.
@@ -107,7 +107,7 @@ class Branching(Stage):
 
     def _add(self, bound: float, low: Array, high: Array, start: Solution | None = None) -> None:
         """Open a box, without the values that the leader's linear rows rule out."""
-        slopes = self._budgets
+        slopes = self.budgets
         least = np.where(slopes > 0, low, high) * slopes
         sizes = np.abs(self._least) + np.abs(least).sum(axis=1)
         room = MISSED + 1e-14 * sizes - self._least - least.sum(axis=1)
