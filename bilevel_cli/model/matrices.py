@@ -139,17 +139,10 @@ def follower_at(problem: Problem, x: Array) -> FixedFollower | None:
     f, g, h = fixed(np.asarray(x, float))
     if not (f and g and h and g.is_linear and h.is_linear):
         return None
-    _, first, second, values = f.products
-    hessian = Matrix.of(
-        np.concatenate([first, second]),
-        np.concatenate([second, first]),
-        np.concatenate([values, values]),
-        (lower.size, lower.size),
-    )
     return FixedFollower(
         constant=float(f.constant[0]),
         cost=totals(f.linear.columns, f.linear.values, lower.size),
-        hessian=hessian,
+        hessian=f.products.hessian(lower.size),
         rows=Matrix.stacked([g.linear, h.linear]),
         sides=-np.concatenate([g.constant, h.constant]),
         inequalities=g.size,

@@ -61,6 +61,51 @@ class MixedProgram(LinearProgram):
         curved = self.curved._replace(values=np.abs(self.curved.values))
         return float(np.abs(self.cost) @ np.abs(z) + curved.at(np.abs(z), 1)[0])
 
+    def parts(self, part: Array, count: int) -> list[tuple[Array, Array, MixedProgram]]:
+        """The columns, the rows and the program of each part. No row, product or pair may span two.
+        A column of part -1 is left out, and the constant and the empty rows go to the first."""
+        rows, height = self.rows, self.rows.shape[0]
+        row_part = np.zeros(height, int)
+        row_part[rows.rows], row_part[self.products.rows] = (
+            part[rows.columns],
+            part[self.products.first],
+        )
+
+        def grouped(labels: Array) -> list[Array]:
+            order = np.argsort(labels, kind="stable")
+            return np.split(order, starts_of(labels + 1, count + 1)[1:-1])[1:]
+
+        column_place, row_place = np.zeros(len(part), int), np.zeros(height, int)
+        members = (part, row_part, part[self.curved.first], part[self.products.first])
+        found = []
+        for index, (columns, at, curved, products, pairs) in enumerate(
+            zip(*map(grouped, (*members, part[self.pairs[:, 0]])), strict=True)
+        ):
+            column_place[columns], row_place[at] = np.arange(len(columns)), np.arange(len(at))
+            program = MixedProgram(
+                self.cost[columns],
+                rows.take(at).moved(column_place, len(columns)),
+                *(each[at] for each in (self.floors, self.ceilings)),
+                *(each[columns] for each in (self.low, self.high, self.integer)),
+                0.0 if index else self.constant,
+                self.curved.where(curved).moved(np.zeros(1, int), column_place),
+                self.products.where(products).moved(row_place, column_place),
+                column_place[self.pairs[pairs]],
+            )
+            found.append((columns, at, program))
+        return found
+
+    def links(self) -> tuple[Array, Array]:
+        """Edges between columns that join all those that share a row, a product or a pair."""
+        rows, products = self.rows, self.products
+        some = np.zeros(rows.shape[0], int)
+        some[rows.rows], some[products.rows] = rows.columns, products.first
+        first = [some[rows.rows], some[products.rows], products.first, self.curved.first]
+        second = [rows.columns, products.first, products.second, self.curved.second]
+        return np.concatenate([*first, self.pairs[:, 0]]), np.concatenate(
+            [*second, self.pairs[:, 1]]
+        )
+
     def in_units(self, rows: Array, columns: Array, unit: float) -> MixedProgram:
         def scaled(products: Products, units: Array) -> Products:
             factors = columns[products.first] * columns[products.second] / units[products.rows]
@@ -92,6 +137,7 @@ def load(
     program: MixedProgram,
     names: tuple[Sequence[str], Sequence[str]] | None = None,
     floor: float = -math.inf,
+    maximise: bool = False,
 ) -> list[Any]:
     """Put a program into an empty SCIP model, and return its variables. `names` are those of the
     columns and the rows. An objective below `floor` counts as that."""
@@ -118,18 +164,24 @@ def load(
     for (a, b), (c, d), low, high, name in zip(spans, more, *sides, row_names, strict=True):
         if low is not None or high is not None:
             model.addCons(ExprCons(Expr(dict(linear[a:b] + products[c:d])), low, high), name)
-    for first, second in program.pairs.tolist():
+    for index, (first, second) in enumerate(program.pairs.tolist()):
+        name = f"pair#{index}"
         switch, other = (second, first) if binary[second] else (first, second)
         if binary[switch] and program.low[other] >= 0:
-            model.addConsIndicator(variables[other] <= 0, variables[switch])
+            model.addConsIndicator(variables[other] <= 0, variables[switch], name=name)
         else:
-            model.addConsSOS1([variables[first], variables[second]])
+            model.addConsSOS1([variables[first], variables[second]], [1, 2], name)
     if program.curved.size or not direct:
         rest = dict(quadratic(program.curved))
         if not direct:
             rest |= {terms[j]: program.cost[j] for j in np.flatnonzero(program.cost).tolist()}
+        sides_of_value = (0.0, None) if maximise else (None, 0.0)
         value = model.addVar("objective_terms", lb=None if direct else floor, obj=1.0)
-        model.addCons(ExprCons(Expr({**rest, Term(value): -1.0}), None, 0.0), "objective_terms")
+        model.addCons(
+            ExprCons(Expr({**rest, Term(value): -1.0}), *sides_of_value), "objective_terms"
+        )
+    if maximise:
+        model.setMaximize()
     model.addObjoffset(program.constant)
     return variables
 
@@ -142,8 +194,9 @@ class Tree:
     """A search by branch and bound that can be resumed. It speaks in the program's own units.
 
     Where a relaxation with pairs is unbounded, SCIP often reports a finite optimum that is wrong.
-    Such a program needs a `depth`: a floor under its objective, that far below zero once scaled.
-    A `model` that another tree has finished with saves the making of a new one.
+    Such a program needs a `depth`: a floor under its objective, that far below zero once scaled,
+    and well below a `known` value. A `model` that another tree has finished with saves the
+    making of a new one.
     """
 
     def __init__(
@@ -152,6 +205,7 @@ class Tree:
         settings: Mapping[str, Any] | None = None,
         depth: float = math.inf,
         model: Any = None,
+        known: float = 0.0,
     ) -> None:
         from pyscipopt import Model
 
@@ -164,6 +218,7 @@ class Tree:
         self.unit = float(cost_units(np.zeros(len(costs), int), costs, 1)[0])
         self.scaled = program.in_units(units.rows, units.columns, self.unit)
         self._floor = -depth * max(1.0, np.abs(costs).max(initial=0) / self.unit)
+        self._floor = min(self._floor, 10 * (known - program.constant) / self.unit)
         if model is None:
             model = Model()
             model.hideOutput()
@@ -233,16 +288,22 @@ class Tree:
         return "paused" if status == "memlimit" and clock.expired else _ENDS.get(status, "failed")
 
     @property
+    def exhausted(self) -> bool:
+        """Whether no node is left."""
+        return self.end is not None and self.model.getStatus() in ("optimal", "infeasible")
+
+    @property
     def on_floor(self) -> bool:
         """Whether the bound says no more than the floor does."""
-        return bool(self.model.getDualbound() - self.scaled.constant < self._floor / 2)
+        least = min(self.model.getDualbound(), self._cutoff / self.unit)
+        return bool(least - self.scaled.constant < self._floor / 2)
 
     def bound(self, near: Array | None = None) -> float:
         """No point is better, after what SCIP's tolerances may hide at a point such as `near`."""
         if self.end in (None, "unbounded") or (self.end == "failed" and not self._out_of_memory):
             return -math.inf
         bound = math.inf if self.end == "infeasible" else self.model.getDualbound()
-        if bound <= -self.model.infinity() or (self.end != "infeasible" and self.on_floor):
+        if bound <= -self.model.infinity() or self.on_floor:
             return -math.inf
         scaled = self.scaled
         faint = (scaled.cost != 0) & (np.abs(scaled.cost) < LEAST_COST)

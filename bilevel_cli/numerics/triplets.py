@@ -49,14 +49,16 @@ def runs(first: Array, lengths: Array) -> tuple[Array, Array]:
     return run, np.arange(len(run)) + (first - lengths.cumsum() + lengths)[run]
 
 
-def merged(rows: Array, keys: Array, values: Array) -> tuple[Array, Array, Array]:
+def merged(
+    rows: Array, keys: Array, values: Array, cancelled: float = CANCELLED
+) -> tuple[Array, Array, Array]:
     """Entries in order of row and key, with those in one place added up and zeros left out."""
     order = np.lexsort((keys, rows))
     rows, keys, values = rows[order], keys[order], values[order]
     repeated = (rows[1:] == rows[:-1]) & (keys[1:] == keys[:-1])
     if repeated.any():
         first = np.flatnonzero(np.concatenate([[True], ~repeated]))
-        noise = CANCELLED * np.add.reduceat(np.abs(values), first)
+        noise = cancelled * np.add.reduceat(np.abs(values), first)
         rows, keys, values = rows[first], keys[first], np.add.reduceat(values, first)
         values[np.abs(values) < noise] = 0.0
     kept = values != 0
@@ -73,6 +75,23 @@ def components(first: Array, second: Array, count: int) -> Array:
         np.minimum.at(label, high, low)
         while (label != (above := label[label])).any():
             label = above
+
+
+def potentials(first: Array, second: Array, rises: Array, count: int) -> Array:
+    """A number for each vertex, such that `second`'s exceeds `first`'s by `rises` along the edges
+    of a spanning forest. Whether the other edges agree is for the caller to see."""
+    label, height = np.arange(count), np.zeros(count)
+    while len(apart := np.flatnonzero(label[first] != label[second])):
+        a, b = first[apart], second[apart]
+        rise = rises[apart] + height[a] - height[b]
+        low, high = np.minimum(label[a], label[b]), np.maximum(label[a], label[b])
+        order = np.argsort(low, kind="stable")
+        roots, at = np.unique(high[order], return_index=True)
+        height[roots] = np.where(label[b] == high, rise, -rise)[order[at]]
+        label[roots] = low[order[at]]
+        while (label != (above := label[label])).any():
+            label, height = above, height + height[label]
+    return height
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +123,10 @@ class Matrix:
             (int(tops[-1]), max(part.shape[1] for part in parts)),
         )
 
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
     @cached_property
     def starts(self) -> Array:
         """Row i has the entries from `starts[i]` up to `starts[i + 1]`."""
@@ -122,6 +145,13 @@ class Matrix:
 
     def __matmul__(self, vector: Array) -> Array:
         return totals(self.rows, self.values * vector[self.columns], self.shape[0])
+
+    def __add__(self, other: Matrix) -> Matrix:
+        if not other.size:
+            return self
+        pairs = (self.rows, other.rows), (self.columns, other.columns), (self.values, other.values)
+        rows, columns, values = map(np.concatenate, pairs)
+        return Matrix.of(rows, columns, values, (self.shape[0], max(self.shape[1], other.shape[1])))
 
     def __abs__(self) -> Matrix:
         return Matrix(self.rows, self.columns, np.abs(self.values), self.shape)
@@ -191,14 +221,37 @@ class Products(NamedTuple):
     def where(self, kept: Array) -> Products:
         return Products(*(each[kept] for each in self))
 
-    def tidied(self) -> Products:
+    def tidied(self, cancelled: float = CANCELLED) -> Products:
         """In order of row, with like terms added up."""
         if not self.size:
             return self
         low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
         width = high.max() + 1
-        rows, keys, values = merged(self.rows, low * width + high, self.values)
+        rows, keys, values = merged(self.rows, low * width + high, self.values, cancelled)
         return Products(rows, keys // width, keys % width, values)
+
+    def moved(self, rows: Array, columns: Array) -> Products:
+        """With the rows and columns numbered anew, in the same order."""
+        return Products(rows[self.rows], columns[self.first], columns[self.second], self.values)
+
+    def slopes(self, z: Array, shape: tuple[int, int]) -> Matrix:
+        """The derivative of each row at z."""
+        columns, others = np.append(self.first, self.second), np.append(self.second, self.first)
+        return Matrix.of(np.tile(self.rows, 2), columns, np.tile(self.values, 2) * z[others], shape)
+
+    def hessian(self, size: int) -> Matrix:
+        """The second derivative of their sum."""
+        rows, columns = np.append(self.first, self.second), np.append(self.second, self.first)
+        return Matrix.of(rows, columns, np.tile(self.values, 2), (size, size))
 
     def at(self, z: Array, height: int) -> Array:
         return totals(self.rows, self.values * z[self.first] * z[self.second], height)
+
+    def held(self, held: Array, z: Array, shape: tuple[int, int]) -> tuple[Array, Matrix, Products]:
+        """With the columns of the mask `held` at their values in z: what becomes constant, what
+        becomes linear, and what remains."""
+        first, second = held[self.first], held[self.second]
+        one = self.where(first != second)
+        fixed, free = np.where(held[one.first], (one.first, one.second), (one.second, one.first))
+        linear = Matrix.of(one.rows, free, one.values * z[fixed], shape)
+        return self.where(first & second).at(z, shape[0]), linear, self.where(~(first | second))

@@ -1,0 +1,130 @@
+"""Good points of a model with linear followers, from one pattern of tight rows to the next.
+
+A start for x gives a reply, the reply gives a pattern, and a linear program gives the best point
+with that pattern. Once no neighbouring pattern gains, a few of the leader's variables are shaken.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...follower.reply import best_reply
+from ...model.graph import Array
+from ...model.problem import Problem
+from ...numerics.clock import Allowance, Clock
+from ...numerics.simplex import Simplex
+from ..ledger import Ledger
+from ..provers.linear.form import refusal
+from ..provers.linear.parts import Part, Parts, parts_of
+from ..stage import Stage, Turn
+
+SOURCE = "a search over the follower's patterns of tight constraints"
+# With fewer columns and this many seconds to spare, branch and bound finds the first point.
+SMALL, SECONDS = 10_000, 3.0
+# A turn ends once this share of it has passed without a gain.
+PATIENCE = 0.1
+IDLE_TURNS = 4
+# How many variables are shaken at once, on average.
+SHAKEN = 3.0
+
+
+class Patterns(Stage):
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        self._random = np.random.default_rng(ledger.request.seed)
+        self._started, self._idle = False, 0
+
+    @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return refusal(problem) is None
+
+    def run(self, turn: Turn) -> bool:
+        with np.errstate(all="ignore"):
+            parts = parts_of(self.ledger)
+            small = len(parts.of) < SMALL and turn.clock.remaining > SECONDS
+            if small and turn.budget.effort and not turn.index:
+                return True
+            before, patience = parts.value, PATIENCE * turn.left
+            try:
+                if not self._started:
+                    self._started = True
+                    self._start(parts, turn.clock)
+                self._shake(parts, turn, patience)
+            finally:
+                parts.offer()
+        self._idle = 0 if parts.value < before - self.ledger.precision else self._idle + 1
+        movable = any(part.replies and not part.closed for part in parts.parts)
+        return movable and (turn.patient or self._idle < IDLE_TURNS)
+
+    def _start(self, parts: Parts, clock: Clock) -> None:
+        """A first point for each part, offered at once."""
+        request, form = self.ledger.request, parts.single.form
+        start = np.zeros(len(parts.of))
+        start[: form.width] = np.append(request.x, request.y)
+        lacking = [part for part in parts.parts if part.best is None]
+        exact = any(not part.replies for part in lacking) and not self.problem.coupled
+        if exact:
+            x = np.clip(request.x, form.low[: form.split], form.high[: form.split])
+            if (
+                y := best_reply(self.problem, x, request.y, request.seed, clock, quick=True).y
+            ) is None:
+                return
+            start[: form.width] = np.append(x, y)
+        for part in lacking:
+            for z in self._starts(part, start[part.columns], clock):
+                if clock.expired or part.settle(z, exact, math.inf, SOURCE, clock) is not None:
+                    break
+        parts.offer()
+        for part in parts.parts:
+            if part.best is not None and not (part.closed or clock.expired):
+                part.settle(part.best, True, -math.inf, SOURCE, clock)
+
+    def _starts(self, part: Part, given: Array, clock: Clock) -> Iterator[Array]:
+        """The user's start, and then a point that meets the linear rows of both levels."""
+        yield given
+        program, rows = part.relaxed, part.faces.rows
+        floors = np.where(rows.is_simple, rows.floors, -np.inf)
+        ceilings = np.where(rows.is_simple, rows.ceilings, np.inf)
+        relaxed = replace(program, cost=0 * program.cost, floors=floors, ceilings=ceilings)
+        if (found := Simplex(relaxed).solve(clock)).solved:
+            yield found.point
+            yield np.where(program.integer, np.floor(found.point), found.point)
+
+    def _shake(self, parts: Parts, turn: Turn, patience: float) -> None:
+        movable = [
+            part for part in parts.parts if part.replies and not part.closed and len(part.links)
+        ]
+        allowance = Allowance(turn.clock, patience)
+        while movable and not (turn.spent or allowance.spent):
+            for part in movable:
+                before, z = part.value, self._shaken(part)
+                turn.clock.meter.work += 1
+                if not turn.spent:
+                    part.settle(z, False, -math.inf, SOURCE, turn.clock, thorough=False)
+                if part.value < before and part.ray is None:
+                    allowance = Allowance(turn.clock, patience)
+
+    def _shaken(self, part: Part) -> Array:
+        """The best point with a few new values, or a new point if there is no best."""
+        random, program, links = self._random, part.relaxed, part.links
+        z = np.clip(0.0, program.low, program.high) if part.best is None else part.best.copy()
+        count = len(links) if part.best is None else min(len(links), random.geometric(1 / SHAKEN))
+        at = random.choice(links, count, replace=False)
+        low, high = (end[part.columns[at]] for end in part.single.conditions.box)
+        reach = np.maximum(np.abs(z[links]).max(), part.faces.unit[at])
+        reach = np.where(np.isfinite(high - low), high - low, reach) * 2.0 ** -random.integers(4)
+        moved = np.clip(z[at] + reach * random.uniform(-1, 1, count), low, high)
+        whole = program.integer[at]
+        z[at[~whole]] = moved[~whole]
+        for column, value in zip(at[whole], moved[whole], strict=True):
+            others = links[program.integer[links] & (z[links] != z[column])]
+            if program.binary[column] and len(others) and random.random() < 0.7:
+                other = random.choice(others)  # An exchange keeps a budget or a count.
+                z[column], z[other] = z[other], z[column]
+            else:
+                z[column] = 1 - z[column] if program.binary[column] else value
+        return z

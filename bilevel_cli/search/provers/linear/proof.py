@@ -1,0 +1,232 @@
+"""The search for one part's optimum, and what may be believed of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ....numerics.clock import Clock
+from ....numerics.mip import MixedProgram, Tree, spread
+from ....numerics.simplex import Simplex
+from ....numerics.triplets import Array, Products, marked
+from .parts import Part
+from .trading import is_convex
+
+SOURCE = "branch and bound on the follower's optimality conditions"
+# Measured on split models: cuts, restarts and the slower heuristics cost more than they save.
+SETTINGS = {
+    "Presolve": "FAST",
+    "Heuristics": "FAST",
+    "Separating": "OFF",
+    "presolving/maxrestarts": 0,
+    "branching/relpscost/maxreliable": 1,
+}
+CURVED_SETTINGS = {
+    "Separating": "FAST",
+    "heuristics/subnlp/freq": -1,
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
+}
+# The floor under an objective whose relaxation has none, a factor that lowers it, and how often.
+DEPTH, DEEPER, DEEPENINGS = 1e5, 1e2, 2
+# A search this short goes on to the exact optimum, whatever gap would do.
+EXACT_WORK = 40.0
+CONFIRMING_WORK = 2000.0
+# With coefficients further apart than this in one row, SCIP's bound is not believed.
+MOST_SPREAD = 1e7
+# Linear programs look for the bounds of up to this many factors of products.
+MOST_BOUNDED = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A part's program. Its first columns are the part's own at `places`, and the other columns
+    of the part play no role. With `exact`, its y is an optimal reply."""
+
+    program: MixedProgram
+    places: Array
+    exact: bool
+
+
+class Proof:
+    """`plain` gives the part's program with pairs alone, for when the first one's numerics fail.
+
+    `doubt` says why the search was given up. `models` has SCIP models that are free for reuse.
+    """
+
+    def __init__(
+        self, part: Part, piece: Piece, plain: Callable[[], Piece], models: list[Any]
+    ) -> None:
+        self.part, self.piece, self._models = part, piece, models
+        self._plain: Callable[[], Piece] | None = plain
+        self._tree: Tree | None = None
+        self._depth, self._deepenings = math.inf, 0
+        self._seen, self._started = math.inf, False
+        self.bound, self.finished = -math.inf, False
+        self.doubt: str | None = None
+        self._rest: tuple[float, float] | None = None
+
+    @property
+    def gap(self) -> float:
+        return 0.0 if self.bound == math.inf else self.part.value - self.bound
+
+    @property
+    def is_curved(self) -> bool:
+        program = self.piece.program
+        return bool(program.curved.size or program.products.size)
+
+    def rests_at(self, share: float, amount: float) -> bool:
+        """Whether SCIP has stopped at a gap that is no wider than this."""
+        return self._rest is not None and self._rest[0] <= share and self._rest[1] <= 1.1 * amount
+
+    def advance(
+        self, clock: Clock, tree_clock: Clock, work: float, gap: tuple[float, float]
+    ) -> None:
+        """Search for about this much work. `gap` is a share of the part's F, and an amount."""
+        fresh = self._tree is None
+        if (tree := self._tree or self._planted(tree_clock)) is None:
+            return
+        self._tree, cutoff = tree, self.part.value
+        end = (
+            tree.run(tree_clock, EXACT_WORK, (1e-9, 1e-9 * tree.unit), cutoff)
+            if fresh
+            else "paused"
+        )
+        if end == "paused":
+            end = tree.run(tree_clock, work, gap, cutoff)
+        self._rest = gap if end == "solved" else None
+        points = tree.points()
+        value = self.piece.program.value(points[0]) if points else math.inf
+        if value < self._seen:
+            self._seen = value
+            self._settle(points[0], value, clock)
+        bound = tree.bound(points[0] if points else None)
+        size = 1e-6 * (abs(value) + self.piece.program.magnitude(points[0])) if points else 0.0
+        if self.part.ray is not None:
+            self.finished = True
+        elif end in ("failed", "unbounded"):
+            self.bound = max(self.bound, bound)
+            self._retry("SCIP could not finish its search" if end == "failed" else _NO_FLOOR)
+        elif end != "paused" and tree.on_floor:
+            self._deepen()
+        elif bound == math.inf and not self._confirmed(tree_clock):
+            self._retry("SCIP's searches disagree")
+        elif bound > self.part.value + max(size, gap[1]):
+            self.bound = -math.inf
+            self._retry("a feasible point beats SCIP's bound")
+        else:
+            self.bound = max(self.bound, bound)
+            if end != "paused" and self.part.value - value > gap[1] + 1e-3 * size:
+                self._retry("SCIP's best point leans on its tolerances")
+            elif tree.exhausted:
+                self.finished = True
+                self._release()
+
+    def _planted(self, clock: Clock) -> Tree | None:
+        if not self._started:
+            self._started = True
+            self._depth = DEPTH if self._needs_floor(clock) else math.inf
+        if self.is_curved and not self._is_boxed(clock):
+            self.finished, self.doubt = True, "it multiplies variables that have no bounds"
+            return None
+        tree = self._new_tree({})
+        if spread(tree.scaled.rows) <= MOST_SPREAD:
+            return tree
+        self.bound = -math.inf
+        self._retry("its coefficients are too far apart for SCIP's tolerances")
+        return None
+
+    def _is_boxed(self, clock: Clock) -> bool:
+        """Whether each product that is not convex has a bounded factor. SCIP's spatial branching
+        reports false optima otherwise. Bounds that linear programs find are put in."""
+        program = self.piece.program
+        products = program.products
+        if not is_convex(program.curved):
+            products = Products.joined([products, program.curved])
+        low, high = program.low.copy(), program.high.copy()
+        box, own = self.part.single.conditions.box, self.part.columns[self.piece.places]
+        own = own[own < len(box[0])]
+        factors = np.intersect1d(np.append(products.first, products.second), np.arange(len(own)))
+        low[factors] = np.maximum(low[factors], box[0][own[factors]])
+        high[factors] = np.minimum(high[factors], box[1][own[factors]])
+        endless = np.intersect1d(
+            np.append(products.first, products.second), np.flatnonzero(np.isinf(high - low))
+        )
+        if 0 < len(endless) <= MOST_BOUNDED:
+            linear = ~marked(program.products.rows, len(program.floors))
+            sides = (
+                np.where(linear, program.floors, -np.inf),
+                np.where(linear, program.ceilings, np.inf),
+            )
+            simplex = Simplex(replace(program, floors=sides[0], ceilings=sides[1]))
+            for column, (sign, ends) in product(endless, ((1.0, low), (-1.0, high))):
+                if np.isinf(ends[column]):
+                    found = simplex.solve(clock, sign * marked(column, len(low)))
+                    if found.end == "infeasible":
+                        return True
+                    if found.solved:
+                        value, unit = found.point[column], simplex.units.columns[column]
+                        ends[column] = value - sign * 1e-6 * (abs(value) + unit)
+        self.piece = replace(self.piece, program=replace(program, low=low, high=high))
+        bounded = np.isfinite(high - low)
+        return bool((bounded[products.first] | bounded[products.second]).all())
+
+    def _new_tree(self, more: dict[str, Any]) -> Tree:
+        settings = SETTINGS | (CURVED_SETTINGS if self.is_curved else {}) | more
+        model = self._models.pop() if self._models else None
+        return Tree(self.piece.program, settings, self._depth, model, min(0.0, self.part.value))
+
+    def _needs_floor(self, clock: Clock) -> bool:
+        program = self.piece.program
+        if not (len(program.pairs) or self.is_curved):
+            return False
+        used = np.flatnonzero(program.cost)
+        ends = np.where(program.cost > 0, program.low, program.high)[used]
+        factors = np.append(program.curved.first, program.curved.second)
+        if np.isfinite(np.append(ends, (program.high - program.low)[factors])).all():
+            return False
+        return self.is_curved or not Simplex(program).solve(clock).solved
+
+    def _settle(self, point: Array, value: float, clock: Clock) -> None:
+        part, piece = self.part, self.piece
+        z = np.clip(0.0, part.relaxed.low, part.relaxed.high)
+        z[piece.places] = point[: len(piece.places)]
+        goal = value + 1e-8 * piece.program.magnitude(point)
+        if part.value > goal or self.is_curved:
+            part.settle(z, piece.exact, goal, SOURCE, clock)
+
+    def _confirmed(self, clock: Clock) -> bool:
+        """Whether a search without presolving finds no point either."""
+        self._release()
+        self._tree = tree = self._new_tree({"Presolve": "OFF", "numerics/feastol": 1e-6})
+        end = tree.run(clock, CONFIRMING_WORK, (1e9, 1e9))
+        if points := tree.points():
+            self._settle(points[0], math.inf, clock)
+        return self.part.best is None and end in ("infeasible", "paused", "solved")
+
+    def _deepen(self) -> None:
+        self._release()
+        self._depth, self._deepenings = self._depth * DEEPER, self._deepenings + 1
+        if self._deepenings > DEEPENINGS:
+            self.finished, self.doubt = True, _NO_FLOOR
+
+    def _retry(self, doubt: str) -> None:
+        self._release()
+        if self._plain:
+            self.piece, self._plain = self._plain(), None
+            self._seen, self._started = math.inf, False
+        else:
+            self.finished, self.doubt = True, doubt
+
+    def _release(self) -> None:
+        if self._tree and self._tree.end != "failed":
+            self._models.append(self._tree.model)
+        self._tree = self._rest = None
+
+
+_NO_FLOOR = "the leader's objective seems to have no limit"
