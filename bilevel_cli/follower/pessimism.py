@@ -28,10 +28,17 @@ DIGITS = 7
 
 
 def ties_at(
-    problem: Problem, x: Array, y: Array, reply: Reply, seed: int, clock: Clock, tolerance: float
+    problem: Problem,
+    x: Array,
+    y: Array,
+    reply: Reply,
+    seed: int,
+    clock: Clock,
+    tolerance: float,
+    quick: bool = False,
 ) -> Ties | Equilibria:
     if not problem.coupled:
-        return Ties(problem, x, reply, seed, clock, tolerance)
+        return Ties(problem, x, reply, seed, clock, tolerance, quick)
     from .equilibria import Equilibria
 
     return Equilibria(problem, x, y, seed, clock, tolerance)

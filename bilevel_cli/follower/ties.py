@@ -124,13 +124,28 @@ class Ties:
         at = self.problem.derived(key, lambda: AtFixedLeader([targets], len(self.y)))
         (terms,) = at(self.x)
         for each in elements:
-            target, found = picked(targets, np.array([each])), None
+            found: Worst | None = Worst(self.y, float(here[each]), True)
             if terms and each not in terms.products.rows:
-                slope = totals(*terms.linear.row(each), len(self.y))
-                found = self._linear(slope, Worst(self.y, float(here[each]), True))
-            elif self.unique:
-                found = Worst(self.y, float(here[each]), True)
-            yield found or self._searched(target, Worst(self.y, float(here[each]), False))
+                found = self._linear(totals(*terms.linear.row(each), len(self.y)), here[each])
+            elif not self.unique:
+                found = None
+            yield found or self._remembered(targets, int(each), float(here[each]))
+
+    def _remembered(self, targets: Node, element: int, value: float) -> Worst:
+        """A search offers the worst reply, and the check then asks for it again. Each target's
+        last proof is kept for that."""
+        problem, key = self.problem, (self.x.tobytes(), self.tolerance)
+        target = problem.derived(
+            ("target", targets, element), lambda: picked(targets, np.array([element]))
+        )
+        memory: dict[object, Worst] = problem.derived(("worst", target), dict)
+        if key in memory and (y := memory[key].y) is not None and self._is_tied(y):
+            return memory[key]
+        found = self._searched(target, Worst(self.y, value, False))
+        if found.proved:
+            memory.clear()
+            memory[key] = found
+        return found
 
     def _is_objective(self, target: Node) -> bool:
         """Whether the target is f or its negative, which no tie changes."""
@@ -142,8 +157,9 @@ class Ties:
         loss = value_of(self.followers.objectives, self.x, y) - self._optima
         return bool((loss <= TIE * self._allowances[0]).all())
 
-    def _linear(self, slope: Array, here: Worst) -> Worst | None:
+    def _linear(self, slope: Array, value: float) -> Worst | None:
         """A target that is linear in y, by a linear program over the face."""
+        here = Worst(self.y, float(value), True)
         if not slope.any():
             return here
         if self.face is None:

@@ -18,10 +18,12 @@ from ....model.rewriting import joined, substituted
 from ....numerics.clock import Allowance
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
-from .probing import FIRST_STEP, DirectSearch, Probe, probe
-from .relaxation import NOT_ATTAINED, Relaxation
+from .probing import FIRST_STEP, WORST, DirectSearch, Probe, probe
+from .relaxation import NO_SOLUTION, NOT_ATTAINED, Relaxation
 
 OPTIMISTIC, WITH_CUTS = "the optimistic problem", "the optimistic problem with cuts"
+# A constraint that a tie misses by this many tolerances cannot be met.
+CLEARLY = 100
 
 
 class Pessimistic(Stage):
@@ -43,14 +45,26 @@ class Pessimistic(Stage):
 
     def run(self, turn: Turn) -> bool:
         ledger, problem, work = self.ledger, self.problem, turn.left
+        alone = not (problem.coupled or problem.duals)
+        if alone and not len(self.search.free) and self._settle():
+            return False
         while self.relaxing and not (ledger.done or turn.spent):
             cuts, source = self.relaxation.cuts, WITH_CUTS if self.relaxation.cuts else OPTIMISTIC
             self.relaxation.solve(ledger, turn, source, self._visit)
             self.relaxing = self.relaxation.cuts > cuts
-        searchable = len(self.search.free) and not (problem.coupled or problem.duals)
-        if ledger.done or not searchable:
+        if ledger.done or not (alone and len(self.search.free)):
             return self.relaxing
         return self._search(turn, Allowance(turn.clock, work)) or self.relaxing
+
+    def _settle(self) -> bool:
+        """With nothing left to decide, the worst reply is the answer."""
+        ledger = self.ledger
+        found = probe(ledger, self.problem.upper.min, ledger.request.y)
+        if found.proved and found.missed > CLEARLY * ledger.request.feasibility_tol:
+            ledger.prove_infeasible(WORST, NO_SOLUTION)
+        elif found.proved and not found.missed:
+            ledger.prove(found.F, WORST)
+        return ledger.done
 
     def _visit(self, entry: Entry) -> None:
         ledger, problem = self.ledger, self.problem
@@ -81,7 +95,7 @@ class Pessimistic(Stage):
                 self.descents.append((search.step_off(self.tie, effort), FIRST_STEP))
             if self.tie and ledger.closed and ledger.F < self.tie.F - ledger.precision:
                 ledger.note("attained", NOT_ATTAINED, always=True)
-            if ledger.best:
+            if ledger.best and not ledger.done:
                 self.descents.append((probe(ledger, ledger.best.x, ledger.best.y), FIRST_STEP))
         if turn.index < 2 or (turn.patient and not self.descents):
             around = ledger.best.x if ledger.best else ledger.request.x

@@ -18,48 +18,57 @@ from ...ledger import Ledger
 WORST = "the worst tied reply"
 SEARCH = "a search over the leader's variables"
 # Steps are shares of each variable's range. The first ones off a tie are short.
-FIRST_STEP, LEAST_STEP, OFF_A_TIE = 0.25, 1e-7, (1e-5, 1e-6, 1e-3)
+FIRST_STEP, LEAST_STEP, OFF_A_TIE = 0.25, 1e-6, (1e-5, 1e-6, 1e-3)
+# A descent that has not caught up with the best point ends at this step.
+COARSE_STEP = 1e-2
 SAMPLES, DIRECTIONS = 20, 4
 WORK_A_PROBE = 5
+NOISE = 1e-7
 
 
 @dataclass(frozen=True)
 class Probe:
     """How the leader fares at x. `replies` are tied: the worst for F, if it has a worst, and any
-    that break a constraint, the furthest by `missed`."""
+    that break a constraint, the furthest by `missed`. It is `proved` if F and `missed` are."""
 
     x: Array
     F: float = math.inf
     missed: float = math.inf
     replies: tuple[Array, ...] = ()
+    proved: bool = False
 
     @property
     def merit(self) -> tuple[float, float]:
         return self.missed, self.F
 
+    def beats(self, other: Probe) -> bool:
+        """By more than the solvers' noise."""
+        return (self.missed, self.F + NOISE * (1 + abs(self.F))) < other.merit
 
-def probe(ledger: Ledger, x: Array, hint: Array, source: str = WORST) -> Probe:
-    """Offer the worst tied reply at x. Coupled followers need an equilibrium as their `hint`."""
+
+def probe(ledger: Ledger, x: Array, hint: Array, source: str = WORST, quick: bool = False) -> Probe:
+    """Offer the worst tied reply at x; with `quick`, only if it is proved with little effort.
+
+    Coupled followers need an equilibrium as their `hint`.
+    """
     problem, request = ledger.problem, ledger.request
     settings = request.seed, ledger.clock, request.feasibility_tol
     ledger.clock.meter.work += WORK_A_PROBE
     group = group_of(problem)
-    reply = best_reply(group.problem, group.given(x, hint), hint, *settings)
+    reply = best_reply(group.problem, group.given(x, hint), hint, *settings, quick)
     if reply.y is None or reply.state == "unbounded":
-        return Probe(x)
-    ties, (rows, _) = ties_at(problem, x, hint, reply, *settings), limits(problem)
+        return Probe(x, proved=reply.state in ("infeasible", "unbounded"))
+    ties, (rows, _) = ties_at(problem, x, hint, reply, *settings, quick), limits(problem)
     worst = ties.worst(problem.upper.objective)
-    broken = [
-        each
-        for each in ties.each_worst(rows, np.arange(rows.size))
-        if not each.value <= request.feasibility_tol
-    ]
-    if worst.y is not None and not broken:
+    every = list(ties.each_worst(rows, np.arange(rows.size)))
+    broken = [each for each in every if not each.value <= request.feasibility_tol]
+    proved = reply.state == "proved" and all(each.proved for each in (worst, *every))
+    if worst.y is not None and not broken and (proved or not quick):
         ledger.offer(x, worst.y, source)
     missed = max((each.value for each in broken), default=0.0)
     replies = tuple(each.y for each in (worst, *broken) if each.y is not None)
     F, missed = np.nan_to_num([worst.value, missed], nan=math.inf, posinf=math.inf)
-    return Probe(x, F, missed, replies)
+    return Probe(x, F, missed, replies, proved)
 
 
 class DirectSearch:
@@ -70,6 +79,10 @@ class DirectSearch:
         self.random = np.random.default_rng(ledger.request.seed)
         self.free = np.flatnonzero(upper.min < upper.max)
 
+    @property
+    def _floor(self) -> float:
+        return -math.inf if self.ledger.bound is None else self.ledger.bound
+
     def _range(self, x: Array) -> Array:
         upper = self.ledger.problem.upper
         return np.minimum(upper.max - upper.min, 4 * (1 + np.abs(x)))
@@ -77,7 +90,12 @@ class DirectSearch:
     def _at(self, x: Array) -> Probe:
         ledger = self.ledger
         x, y = ledger.tidied(x, ledger.best.y if ledger.best else ledger.request.y)
-        return probe(ledger, x, y, SEARCH)
+        return probe(ledger, x, y, SEARCH, quick=True)
+
+    def _confirm(self, found: Probe) -> Probe:
+        if not (found.proved or found.missed) and self.ledger.improves(found.F):
+            probe(self.ledger, found.x, found.replies[0], SEARCH)
+        return found
 
     def _moves(self, x: Array, step: float) -> Iterator[Array]:
         integer, size = self.ledger.problem.upper.integer, step * self._range(x)
@@ -96,7 +114,9 @@ class DirectSearch:
             for move in self._moves(tie.x, step):
                 if self.ledger.done or effort.spent:
                     return best
-                best = min(best, self._at(tie.x + move), key=lambda each: each.merit)
+                if (tried := self._at(tie.x + move)).merit < best.merit:
+                    leap = tried.F <= self._floor + self.ledger.precision
+                    best = self._confirm(tried) if leap else tried
         return best
 
     def sample(self, around: Array, effort: Allowance) -> Probe:
@@ -112,14 +132,14 @@ class DirectSearch:
     def descend(self, best: Probe, step: float, effort: Allowance) -> tuple[Probe, float]:
         """The point reached, and the step to go on with: 0 once there is nothing more to try."""
         ledger, whole = self.ledger, self.ledger.problem.upper.integer[self.free].all()
-        while step > LEAST_STEP:
+        while step > (LEAST_STEP if best.F <= ledger.F + ledger.precision else COARSE_STEP):
             for move in self._moves(best.x, step):
                 if ledger.done or effort.spent:
-                    return best, step
+                    return self._confirm(best), step
                 x = ledger.tidied(best.x + move, ledger.request.y)[0]
-                if (x != best.x).any() and (tried := self._at(x)).merit < best.merit:
+                if (x != best.x).any() and (tried := self._at(x)).beats(best):
                     best = tried
                     break
             else:
                 step = 0 if whole and (step * self._range(best.x)).max() <= 1 else step / 4
-        return best, 0.0
+        return self._confirm(best), 0.0

@@ -20,7 +20,7 @@ from ...stage import Turn
 GAP_SHARE = 0.2
 # A switched row's range serves as its big-M up to this size.
 LARGEST_RANGE = 1e4
-NO_SOLUTION = "At every decision, some tied reply breaks the leader's constraints."
+NO_SOLUTION = "No decision has optimal replies that all meet the leader's constraints."
 NOT_ATTAINED = (
     "The best value is approached but not attained: in the limit a tie goes against the leader. "
     "The answer is a point within the gap of it."
