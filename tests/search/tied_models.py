@@ -11,7 +11,7 @@ TOP = 4  # Each of the leader's variables lies between 0 and this.
 @dataclass
 class Tied:
     """The follower minimises (c + C x) y with A y <= b + B x and 0 <= y <= 2. The leader minimises
-    e x + (d + D x) y with K y <= k + L x. The units restate it, and change nothing."""
+    e x + (d + D x) y + bowl |y - 1|² with K y <= k + L x. The units restate it, and change nothing."""
 
     c: np.ndarray
     C: np.ndarray
@@ -25,7 +25,8 @@ class Tied:
     k: np.ndarray
     L: np.ndarray
     whole: np.ndarray
-    units: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    units: tuple[float, float, float]
+    bowl: int
 
     @classmethod
     def drawn(cls, seed, whole):
@@ -51,6 +52,7 @@ class Tied:
             ),
             np.array(whole),
             units,
+            int(seed % 5 == 4),
         )
 
     def document(self, ties="pessimistic"):
@@ -70,13 +72,14 @@ class Tied:
             each = zip(*parts, strict=True)
             return [f"{line(a, y)} <= {line(s, x, side)}" for a, side, s in each if a.any()]
 
+        bowl = f" + sumsqr(y / {y_unit} - 1)" * self.bowl
         upper = {
             "ties": ties,
             "variables": {
                 name: {"min": 0, "max": TOP, "integer": bool(whole)}
                 for name, whole in zip(x, self.whole, strict=True)
             },
-            "minimize": f"{F_unit} * ({line(self.e, x)} + {priced(self.d, self.D)})",
+            "minimize": f"{F_unit} * ({line(self.e, x)} + {priced(self.d, self.D)}{bowl})",
             "constraints": rows(self.K, self.k, self.L),
         }
         lower = {
@@ -106,7 +109,8 @@ class Tied:
             or (replies @ self.K.T > self.k + self.L @ x + tolerance)[:, used].any()
         ):
             return np.inf
-        return self.units[2] * (self.e @ x + (replies @ (self.d + self.D @ x)).max())
+        values = replies @ (self.d + self.D @ x) + self.bowl * ((replies - 1) ** 2).sum(axis=1)
+        return self.units[2] * (self.e @ x + values.max())
 
     def best(self):
         """The least worst case: exact for whole x, and else on a grid and just beside it."""

@@ -1,6 +1,6 @@
 """Pessimistic ties with a linear follower, or a convex quadratic one with linear rows.
 
-The leader's objective and constraints must be linear in y. Then a reply is the worst for one of
+The leader's objective and constraints must have degree 2 at most. A reply is the worst for one of
 them exactly if no tied step from it raises that one. An optimistic relaxation is solved, and each
 such step at its answer becomes a cut. Where the costs move in whole steps, a tilt of the
 follower's objective stands for all those cuts at once.
@@ -15,14 +15,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....follower.face import Face
-from ....follower.pessimism import limits
+from ....follower.pessimism import WORSE, limits
 from ....follower.reply import best_reply
 from ....follower.ties import Ties
+from ....model import algebra, graph
 from ....model.graph import Array
 from ....model.matrices import matrices
 from ....model.problem import Problem
-from ....model.rewriting import value_of
+from ....model.rewriting import dot, value_of
 from ....model.structure import structure
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
@@ -39,6 +39,8 @@ SHARES = (0.3, 0.03, 0.7, 30.0)
 LONGEST = 0.01
 # Along such a step, the follower's preference outweighs the target by this much.
 PREFERENCE_WEIGHT = 1e4
+# The shares of a step that are tried against a curved target. A shorter one cuts deeper.
+SHORTENED = (0.001, 0.03, 0.3, 0.9)
 
 
 class Cautious(Stage):
@@ -61,10 +63,7 @@ class Cautious(Stage):
         return (
             not problem.lower.integer.any()
             and found.quadratic_follower
-            and all(
-                each and (each.products.first < found.split).all()
-                for each in (found.F, found.G, found.H)
-            )
+            and all((found.F, found.G, found.H))
             and structure(problem).follower_convex
         )
 
@@ -103,16 +102,16 @@ class Cautious(Stage):
         harmed = [0] * (worst.value > entry.F + ledger.precision / 10) + broken
         if harmed and ties.face:
             starts = {target: replies.get(target, replies[0]) for target in harmed}
-            self._step_off(entry.F, x, {0: replies[0]} | starts, ties.face)
+            self._step_off(entry.F, x, {0: replies[0]} | starts, ties)
 
-    def _step_off(self, F: float, x: Array, replies: dict[int, Array], face: Face) -> None:
+    def _step_off(self, F: float, x: Array, replies: dict[int, Array], ties: Ties) -> None:
         ledger, costs, wanted = self.ledger, self.slopes.costs, dict[Preference, None]()
-        move, dislike = None, np.zeros(len(face.y))
+        move, dislike = None, np.zeros(len(ties.y))
         for _ in range(MOST_MOVES):
             found = [
                 self.master.forbid(target, step, x)
                 for target, y in replies.items()
-                for step in self._harmful(face, x, target, y, dislike)
+                for step in self._harmful(ties, target, y, dislike)
             ]
             if not (new := [each for each in found if each and each not in wanted]):
                 break
@@ -130,27 +129,48 @@ class Cautious(Stage):
             length = min(share * gap / max(move.loss, NOISE), LONGEST * min(1, share))
             before = ledger.best
             tried = probe(
-                ledger, ledger.tidied(x + length * move.step, face.y)[0], face.y, OFF_THE_TIE
+                ledger, ledger.tidied(x + length * move.step, ties.y)[0], ties.y, OFF_THE_TIE
             )
             if ledger.best is not before and tried.F > F + NOISE * (1 + abs(F)):
                 self.approaching = ledger.best
             if not tried.missed and tried.F <= F + 0.8 * gap:
                 return
 
-    def _harmful(
-        self, face: Face, x: Array, target: int, y: Array, dislike: Array
-    ) -> Iterator[Array]:
+    def _harmful(self, ties: Ties, target: int, y: Array, dislike: Array) -> Iterator[Array]:
         """Tied steps from y that raise a target, a block at a time: the worst of those that the
         follower would still take if its costs rose a little by `dislike`."""
-        slope, block = self.slopes.of_target(target) @ np.r_[1, x], self.slopes.block
-        if not slope.any():
+        if self.slopes.is_curved(target):
+            yield from self._harmful_to_curve(ties, target, y, dislike)
+            return
+        slope, face = self.slopes.of_target(target) @ np.r_[1, ties.x], ties.face
+        if face is None or not slope.any():
             return
         weight = PREFERENCE_WEIGHT * np.abs(slope).max() / (np.abs(dislike).max() or 1)
         vertex, worst = face.farthest(slope - weight * dislike, self.ledger.clock)
-        step = worst - y if vertex.solved else np.zeros(len(y))
+        step, block = worst - y if vertex.solved else np.zeros(len(y)), self.slopes.block
         if vertex.ray is not None:
             step[face.free] = vertex.ray
         step[face.held | (np.abs(step) <= TIGHT * (1 + np.abs(y)))] = 0
         harm, sizes = (np.bincount(block, each) for each in (slope * step, np.abs(slope * step)))
         for each in np.flatnonzero(harm > TIGHT * sizes):
             yield np.where(block == each, step, 0.0)
+
+    def _harmful_to_curve(
+        self, ties: Ties, target: int, y: Array, dislike: Array
+    ) -> Iterator[Array]:
+        """The shortest part of the step to the worst reply that plainly raises the target."""
+        own = self.master.replies[0]
+        node = liked = self.master.target(target, own)
+        here = value_of(node, ties.x, y)[0]
+        size = 1 + abs(here)
+        if dislike.any():
+            weights = graph.constant(PREFERENCE_WEIGHT * size * dislike / np.abs(dislike).max())
+            liked = algebra.subtract(node, dot(weights, algebra.subtract(own, graph.constant(y))))
+        if (worst := ties.worst(liked).y) is None:
+            return
+        step = np.where(np.abs(worst - y) > TIGHT * (1 + np.abs(y)), worst - y, 0.0)
+        for share in SHORTENED:
+            rate = (value_of(node, ties.x, y + share * step)[0] - here) / share
+            if rate > WORSE * ties.tolerance * size:
+                yield share * step
+                return

@@ -41,13 +41,15 @@ class Master(Relaxation):
         self._steps: dict[tuple[int, bytes], Preference | None] = {}
         self._exclusions: set[tuple[frozenset[Preference], bytes]] = set()
 
-    def _target(self, target: int, y: Node) -> Node:
+    def target(self, target: int, y: Node) -> Node:
         return substituted([picked(self.slopes.targets, np.array([target]))], y=y)[0]
 
     def _tilt(self, target: int) -> bool:
+        if self.slopes.is_curved(target):
+            return False
         if (tilt := tilts(self.slopes, target)).any():
             y = algebra.elementwise("mul", graph.constant(tilt), self.replies[target])
-            self.objectives.append(algebra.negate(self._target(target, y)))
+            self.objectives.append(algebra.negate(self.target(target, y)))
         return bool(tilt.any())
 
     def add_reply(self, target: int) -> None:
@@ -58,24 +60,25 @@ class Master(Relaxation):
         self.follower.require("", g)
         self.follower.require("", h, equality=True)
         self._tilt(target)
-        self.either([self._target(target, y)])
+        self.either([self.target(target, y)])
 
     def forbid(self, target: int, step: Array, x: Array) -> Preference | None:
         """A step that is a tie at x, and raises a target. At a worst reply, a row or a bound blocks
-        it, or the follower dislikes it, or it does not raise the target.
+        it, or the follower dislikes it, or it does not raise the target. For a target that is
+        linear in y, this holds however short the step.
 
         Returns the dislike if that can be as slight as the leader pleases.
         """
+        length = np.abs(step).max() * self.slopes.is_curved(target)
         step, upper = step / np.abs(step).max(), self.source.upper
         step[np.abs(step) < NOISE] = 0
         moving = self.slopes.in_coefficients(step)
         if not (self._whole[moving].all() and self.slopes.is_tie(step, x)):
             return None
-        key = target, (np.r_[step, x[moving]].round(7) + 0.0).tobytes()
+        key = target, (np.r_[step, length, x[moving]].round(7) + 0.0).tobytes()
         if key not in self._steps:
-            terms = [*self._blocked(target, step, x), *self.differing(x, moving)]
-            harm = _along(self.slopes.of_target(target), step)
-            terms += [self._affine(harm)] if harm[1:].any() else []
+            terms = [*self._blocked(target, step, length, x), *self.differing(x, moving)]
+            terms += self._harmless(target, step, length)
             cost, preference = _along(self.slopes.costs, step), None
             linking = np.flatnonzero((cost[1:] != 0) & (upper.min < upper.max))
             cost[0] = -cost[1:] @ x  # It is a tie at x, but for rounding.
@@ -108,16 +111,29 @@ class Master(Relaxation):
         terms = dot(graph.constant(coefficients[1:][at]), picked(x, at))
         return algebra.add([terms, graph.constant(coefficients[0])], [1, 1])
 
-    def _blocked(self, target: int, step: Array, x: Array) -> list[Node]:
-        """The slack of each row and bound that the step uses up."""
+    def _harmless(self, target: int, step: Array, length: float) -> list[Node]:
+        """The rate at which the step raises the target, unless that is always positive."""
+        if not length:
+            harm = _along(self.slopes.of_target(target), step)
+            return [self._affine(harm)] if harm[1:].any() else []
+        y = self.replies[target]
+        there = self.target(target, algebra.add([y, graph.constant(length * step)], [1, 1]))
+        rise = algebra.subtract(there, self.target(target, y))
+        return [algebra.elementwise("div", rise, graph.constant(length))]
+
+    def _blocked(self, target: int, step: Array, length: float, x: Array) -> list[Node]:
+        """For each row and bound that the step uses up, the slack that is left after it."""
         lower, y = self.source.lower, self.replies[target]
-        used = np.flatnonzero(_along(self.slopes.matrix(x).T, step)[: lower.inequalities.size] > 0)
+        use = _along(self.slopes.matrix(x).T, step)[: lower.inequalities.size]
         (g,) = substituted([lower.inequalities], y=y)
-        slacks = [algebra.negate(picked(g, each)) for each in used[:, None]]
+        slacks = [
+            algebra.subtract(graph.constant(-length * use[each]), picked(g, each))
+            for each in np.flatnonzero(use > 0)[:, None]
+        ]
         ends = np.where(step > 0, lower.max, lower.min)
         for j in np.flatnonzero((step != 0) & np.isfinite(ends)):
             way = 1 if step[j] > 0 else -1
-            pair = [graph.constant(ends[j]), picked(y, np.array([j]))]
+            pair = [graph.constant(ends[j] - length * step[j]), picked(y, np.array([j]))]
             slacks.append(algebra.add(pair, [way, -way]))
         return slacks
 

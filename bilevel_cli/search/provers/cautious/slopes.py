@@ -1,4 +1,4 @@
-"""The slopes in y of a model whose functions are linear in y, as affine functions of x."""
+"""The slopes in y of a model of degree 2, as affine functions of x."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ TIED = 1e-7
 
 
 class Slopes:
-    """Row j of a function's slopes, times (1, x), is its slope in y[j], but for any square in f.
+    """Row j of a function's slopes, times (1, x), is its slope in y[j], but for squares of y.
 
     The `targets`, which ties must not raise, are F and then the leader's rows. The follower's
     variables and rows fall into independent blocks.
@@ -53,6 +53,12 @@ class Slopes:
             np.r_[values[own], mixed.values],
             (self.size, 1 + split),
         )
+
+    def is_curved(self, target: int) -> bool:
+        """Whether a target multiplies y by y."""
+        row = target - self.problem.upper.equalities.size * (target >= self._targets.size)
+        products = self._targets.products
+        return bool((products.first[products.rows == row] >= self.split).any())
 
     def of_target(self, target: int) -> Matrix:
         def build() -> Matrix:
