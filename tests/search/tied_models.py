@@ -11,7 +11,7 @@ TOP = 4  # Each of the leader's variables lies between 0 and this.
 @dataclass
 class Tied:
     """The follower minimises (c + C x) y with A y <= b + B x and 0 <= y <= 2. The leader minimises
-    e x + (d + D x) y + bowl |y - 1|² with K y <= k + L x. The units restate it, and change nothing."""
+    e x + (d + D x) y + bowl |y - 1|² with K y <= k + L x. The units only restate it."""
 
     c: np.ndarray
     C: np.ndarray
