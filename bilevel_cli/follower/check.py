@@ -20,7 +20,7 @@ from .reply import best_reply
 from .several import Replies, each_reply
 from .small_terms import small_gain
 from .verdict import Check
-from .violations import misses, rounded, violation
+from .violations import misses, rounded, rounding_of, violation
 
 __all__ = ["FEASIBILITY_TOL", "check_point", "examine", "violation"]
 
@@ -85,9 +85,10 @@ def _examine(
         if not math.isfinite(value)
     ]
     reply = (each_reply if problem.followers else best_reply)(problem, x, y, seed, clock, tolerance)
-    check = _compared(Check("refuted", missed[0], missed[1]), problem, f, reply, tolerance)
-    if reply.y is not None and f - reply.value > exact_gap(f, reply.scale, tolerance):
+    beyond = f - reply.value - exact_gap(f, reply.scale, tolerance)
+    if reply.y is not None and beyond > 0 and beyond > rounding_of(problem.lower.objective, x, y):
         reply = replace(reply, gain=f - reply.value)
+    check = _compared(Check("refuted", missed[0], missed[1]), problem, f, reply, tolerance)
     faults += filter(None, [check.detail])
     if reply.state == "infeasible" and missed[1] > tolerance:
         faults.append("The follower's problem is infeasible at this x.")
@@ -120,7 +121,7 @@ def _compared(check: Check, problem: Problem, f: float, reply: Reply, tolerance:
     if reply.y is None or not math.isfinite(f):
         return check
     gap = max(0.0, f - reply.value)
-    if gap <= allowed_gap(f, reply.scale, tolerance):
+    if not reply.gain or gap <= allowed_gap(f, reply.scale, tolerance):
         return replace(check, follower_gap=gap)
     detail = f"The follower has a better reply, by {figure(gap)}."
     if reply.state == "unbounded":

@@ -29,6 +29,7 @@ SCIP_SECONDS = 20.0
 SCIP_OPERATIONS = 50_000
 # A best reply this many units away has run off: the follower gains without limit.
 RUNAWAY = 1e8
+OUTWARD = 30.0
 # A share of f's variation: a hundred times what the tolerance buys at y^2 <= 0.
 FRAGILE_GAIN = 0.1
 LEEWAY = 1e-9
@@ -126,17 +127,30 @@ class _Solver:
             self.keep([self.follower.descend(self.x, self.start, self.scale, self.clock)])
             if not convex and not self._ran_off():
                 self.keep(search.replies(self.start, 300, 2))
+            if not quick and not self._ran_off() and np.isinf(box.high - box.low).any():
+                # SCIP's bound is least safe without bounds on y, so the search looks further.
+                self.keep(search.replies(self.start, 600, 3))
+                self._follow_outward()
             if not quick and not self._ran_off():
                 self._by_scip()
                 self._doubt_bound()
-                # SCIP's bound is least safe without bounds on y, so the search then doubts it.
                 if not (self.closed or self.bound == math.inf):
                     self.keep(search.replies(self.start, 6000, 24))
                     self.keep([self.best and search.closer(self.best)])
-                elif np.isinf(box.high - box.low).any():
-                    self.keep(search.replies(self.start, 600, 3))
             self.searched = search.has_run
         return self._state()
+
+    def _follow_outward(self) -> None:
+        """Where the best reply is far out, solve in growing boxes for as long as it is on the
+        edge. SCIP would take all its effort to show as much."""
+        free = np.isinf(self.box.high - self.box.low)
+        while self.best and not self._ran_off() and not self.clock.expired:
+            radius = OUTWARD * np.abs(self.best.y[free]).max()
+            if radius < OUTWARD**2:
+                return
+            self.keep([self.follower.within(self.x, self.best.y, radius, self.scale, self.clock)])
+            if np.abs(self.best.y[free]).max() < radius / 2:
+                return
 
     def fragile(self) -> bool:
         """Whether a violation of the tolerance buys a leap, as in x y <= 0 at a tiny
@@ -163,7 +177,7 @@ class _Solver:
         return excluded
 
     def _ran_off(self) -> bool:
-        reach = RUNAWAY * max(1, np.abs(self.start).max(), np.abs(self.x).max(initial=0))
+        reach = max(RUNAWAY * np.abs(self.x).max(initial=1), OUTWARD * np.abs(self.start).max())
         if self.unbounded or not self.best or not (far := np.abs(self.best.y) > reach).any():
             return self.unbounded
         return bool(np.isinf(np.where(self.best.y > 0, self.box.high, self.box.low))[far].any())

@@ -127,6 +127,18 @@ class LocalFollower:
 
     def descend(self, x: Array, start: Array, scale: float, clock: Clock) -> Candidate | None:
         found = self.solve(x, start, scale, clock)
+        reply = self.candidate(x, found.point, found.multipliers if found.converged else None)
+        if reply is None and found.status == "Diverging_Iterates":
+            return self.within(x, start, REACH, scale, clock)
+        return reply
+
+    def within(
+        self, x: Array, start: Array, radius: float, scale: float, clock: Clock
+    ) -> Candidate | None:
+        """A local solve that keeps within `radius` of the start."""
+        lower = self.lower
+        box = Interval(np.maximum(lower.min, start - radius), np.minimum(lower.max, start + radius))
+        found = self.solve(x, start, scale, clock, box=box)
         return self.candidate(x, found.point, found.multipliers if found.converged else None)
 
     def convex_bound(self, x: Array, found: LocalSolution) -> float:

@@ -21,7 +21,7 @@ from ..model.structure import structure
 from ..numerics.clock import Clock
 from .engine import allowed_gap
 from .reply import best_reply
-from .violations import as_reply
+from .violations import as_reply, rounding_of
 
 # A tier reaches down to this share of its largest influence.
 TIER = 1e-4
@@ -50,7 +50,8 @@ def small_gain(
         if reply.y is not None and f - reply.value > allowed:
             better = y.copy()
             better[free] = reply.y
-            if as_reply(problem, x, better):
+            noise = rounding_of(part.lower.objective, held, own)
+            if f - reply.value > noise and as_reply(problem, x, better):
                 return Gain(better, f - reply.value)
     return None
 

@@ -28,6 +28,13 @@ def row_sizes(problem: Problem, values: dict[Node, Array], x: Array, y: Array) -
     return spreads(values, *sizes)
 
 
+def rounding_of(root: Node, x: Array, y: Array) -> float:
+    """How far rounding can move a scalar at a point. Where large terms cancel, that is far more
+    than its own last digit."""
+    values = graph.evaluate(graph.ordered([root]), x, y)
+    return RESOLUTION * float(spreads(values, np.abs(x), np.abs(y))[root][0])
+
+
 def misses(
     problem: Problem, level: Level, values: dict[Node, Array], x: Array, y: Array, floor: float
 ) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ import numpy as np
 from . import graph
 from .graph import Array, Node
 from .intervals import Interval, signed_parts
+from .powers import convex_powers
 
 # The degree of anything that is not a polynomial of degree two or less.
 HIGHER = 3
@@ -77,6 +78,7 @@ def curvatures(
     order: Sequence[Node], ranges: dict[Node, Interval], degree: dict[Node, Array]
 ) -> dict[Node, Flags]:
     """The flags of each node, in the variables that `degree` counts."""
+    powers = convex_powers(order, ranges, degree)
 
     def visit(node: Node, args: list[Flags]) -> Flags:
         affine, fixed = degree[node] <= 1, degree[node] == 0
@@ -89,7 +91,7 @@ def curvatures(
         convex, concave, log_convex, log_concave, root_convex = found
         concave = concave | affine
         return Flags(
-            convex | affine,
+            convex | affine | powers.get(node, False),
             concave,
             log_convex | (fixed & positive),
             log_concave | (concave & positive),

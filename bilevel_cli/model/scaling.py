@@ -9,11 +9,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
 
+from ..numerics.buffers import Buffered
 from ..numerics.switches import BIG
 from ..numerics.triplets import Matrix, largest
 from . import algebra, graph
+from .domains import within_domain
 from .graph import FOLLOWER, LEADER, Array, Node, constant
 from .intervals import Interval, intervals
 from .problem import Constraint, Level, Problem, Variable
@@ -56,9 +59,26 @@ def scaling(problem: Problem) -> Scaling:
 
 def in_own_units(problem: Problem) -> Problem:
     """A copy of a problem whose twin keeps the user's origin and units, for a second opinion."""
-    copy = Problem(problem.name, problem.upper, problem.lower)
     size = problem.upper.size + problem.lower.size
-    copy.derived("scaling", lambda: _scaled(copy, (np.zeros(size), np.ones(size))))
+    return _in_units(problem, np.zeros(size), np.ones(size))
+
+
+def in_units_at(problem: Problem, x: Array, y: Array, most: float) -> Problem:
+    """A copy whose twin has its origin at a point, and units so fine that none moves F by more
+    than `most`. A large term that the point does not pay then hides no small one."""
+    model, unit = problem.model, scaling(problem).unit
+    gradient = ca.densify(ca.gradient(model.F, ca.vertcat(model.x, model.y)))
+    steps = (
+        np.nan_to_num(np.abs(Buffered([model.x, model.y], [gradient])(x, y)[0]), posinf=0) * unit
+    )
+    fine = unit / 2.0 ** np.ceil(np.log2(np.maximum(steps / most, 1)))
+    integer = np.r_[problem.upper.integer, problem.lower.integer]
+    return _in_units(problem, np.r_[x, y], np.where(integer, 1.0, fine))
+
+
+def _in_units(problem: Problem, origin: Array, unit: Array) -> Problem:
+    copy = Problem(problem.name, problem.upper, problem.lower)
+    copy.derived("scaling", lambda: _scaled(copy, (origin, unit)))
     return copy
 
 
@@ -89,6 +109,7 @@ def _scaled(problem: Problem, units: tuple[Array, Array] | None = None) -> Scali
     levels, factors = [], []
     for level, (which, span) in zip((problem.upper, problem.lower), spans.items(), strict=True):
         box, absorbed = structure(problem).own_bounds(which)
+        box = within_domain(problem, box) if which == FOLLOWER else box
         box = Interval(*((end - origin[span]) / unit[span] for end in box))
         start = (level.start - origin[span]) / unit[span]
         first = second = np.zeros(0, dtype=int)

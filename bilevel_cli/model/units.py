@@ -26,7 +26,7 @@ ANALYSED_OPERATIONS = 4000
 # An origin or a unit within this factor of the user's own is left as it is.
 NEAR_ENOUGH = 8.0
 SWITCH_TRUST = 0.02
-_PROPORTIONAL = ("fabs", "fmin", "fmax", "if_else_zero")
+_PROPORTIONAL = ("fabs", "fmin", "fmax", "if_else_zero", "sum")
 
 
 def natural_units(problem: Problem) -> tuple[Array, Array]:

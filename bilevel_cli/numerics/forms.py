@@ -18,12 +18,14 @@ CANCELLATION = 1e-13
 LARGEST_NOISE = 1e-6
 # A factor below this is taken as zero.
 VANISHING = 1e-200
+LONG_SUM = 20
 _NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
 _POWERS = {"sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 
 
 class Atom:
-    """A variable; a product of `args` raised to `powers`; or a function `op` of `args`."""
+    """A variable; a product of `args` raised to `powers`; or a function `op` of `args`. The
+    function `sum` is its argument: a long sum that several products share."""
 
     __slots__ = ("args", "index", "op", "powers")
 
@@ -136,6 +138,7 @@ class Algebra:
         self.atoms = [Atom("variable", index) for index in range(variables)]
         self.variables = [Form(0.0, {atom: 1.0}) for atom in self.atoms]
         self._known: dict[Hashable, Atom] = {}
+        self._long: dict[Form, tuple[float, list[tuple[Form, float]]]] = {}
 
     def apply(self, code: int, args: list[Form]) -> Form:
         op, a, b = _NAMES[code], args[0], args[-1]
@@ -175,7 +178,12 @@ class Algebra:
 
     def _factors(self, form: Form) -> tuple[float, list[tuple[Form, float]]]:
         """A number and powers of forms whose product is `form`."""
+        if form in self._long:
+            return self._long[form]
         atom, lead = max(form.terms.items(), key=lambda term: (abs(term[1]), -term[0].index))
+        if len(form.terms) > LONG_SUM and not form.is_affine:
+            self._long[form] = lead, [(self._atom("sum", [form.times(1 / lead)]), 1.0)]
+            return self._long[form]
         if len(form.terms) == 1 and not form.constant and atom.op == "product":
             return lead, list(zip(atom.args, atom.powers, strict=True))
         return lead, [(form.times(1 / lead), 1.0)]

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from .forms import Atom, Form, atoms_under
-from .ranges import Ranges
+from .ranges import Ranges, tightened
 
 LARGEST_VALUE = 1e19
 SMALLEST_DIVISOR = 1e-9
@@ -37,6 +37,13 @@ def overflow(
 ) -> Overflow:
     """`at_most` are the forms that are at most zero at every point that matters, and `others`
     are the rest of the program."""
+    found = _overflow(low, high, at_most, others)
+    return _overflow(*tightened(low, high, at_most), at_most, others) if found.doubt else found
+
+
+def _overflow(
+    low: Sequence[float], high: Sequence[float], at_most: Sequence[Form], others: Sequence[Form]
+) -> Overflow:
     found, forms = Overflow(), [*at_most, *others]
     whole = Form(0.0, {atom: 1.0 for form in forms for atom in form.terms})
     atoms = [atom for atom in atoms_under(whole) if atom.op != "variable"]
@@ -90,10 +97,14 @@ def _underflows(atom: Atom, ranges: Ranges) -> bool:
     powers = [-1.0] if atom.op == "log" else atom.powers
     return any(
         power < 0
-        and all(inner.op == "exp" for inner in base.terms)
+        and all(inner.op == "exp" or _is_sum_of_exponentials(inner) for inner in base.terms)
         and 0 <= ranges.of(base)[0] < SMALLEST_DIVISOR
         for base, power in zip(atom.args, powers, strict=False)
     )
+
+
+def _is_sum_of_exponentials(atom: Atom) -> bool:
+    return atom.op == "sum" and all(inner.op == "exp" for inner in atom.args[0].terms)
 
 
 def _levels_off(

@@ -12,15 +12,19 @@ from .forms import Atom, Form, atoms_under
 Range = tuple[float, float]
 
 EVERYTHING: Range = (-math.inf, math.inf)
+PASSES = 3
 _RISING: dict[str, Callable[..., float]] = {
+    "sum": float,
     "exp": np.exp,
     "log": lambda u: np.log(max(u, 0.0)),
     "sinh": np.sinh,
     "tanh": np.tanh,
+    "atan": np.arctan,
     "fmin": min,
     "fmax": max,
 }
 _FIXED: dict[str, Range] = dict.fromkeys(("sin", "cos", "sign"), (-1.0, 1.0))
+_FIXED |= {"asin": (-math.pi / 2, math.pi / 2), "acos": (0.0, math.pi)}
 _FIXED |= dict.fromkeys(("lt", "le", "not", "and", "or"), (0.0, 1.0))
 
 
@@ -88,3 +92,41 @@ def _power(base: Range, power: float) -> Range:
     if low < 0 < high:
         return EVERYTHING
     return 1 / high if high else -math.inf, 1 / low if low else math.inf
+
+
+def tightened(
+    low: Sequence[float], high: Sequence[float], at_most: Sequence[Form]
+) -> tuple[list[float], list[float]]:
+    """The box, narrowed by what each form's being at most zero asks of its single terms."""
+    box = list(low), list(high)
+    for _ in range(PASSES):
+        ranges = Ranges(*box)
+        for form in at_most:
+            least = {a: ranges.of(Form(0.0, {a: each}))[0] for a, each in form.terms.items()}
+            endless = [atom for atom, each in least.items() if each == -math.inf]
+            total = form.constant + sum(each for each in least.values() if each > -math.inf)
+            for atom in [] if len(endless) > 1 else endless or least:
+                room = (0.0 if endless else least[atom]) - total
+                end = room / form.terms[atom]
+                _narrow(box, atom, (-math.inf, end) if form.terms[atom] > 0 else (end, math.inf))
+    return box
+
+
+def _narrow(box: tuple[list[float], list[float]], atom: Atom, within: Range) -> None:
+    """Keep an atom within a range, if it is a variable or a simple function of a single one."""
+    least, most = within
+    while atom.op != "variable":
+        if len(atom.args) > 1 or len(atom.args[0].terms) > 1 or not 0 < most < math.inf:
+            return
+        power = atom.powers[0] if atom.powers else 0
+        if atom.op == "exp":
+            least, most = -math.inf, math.log(most)
+        elif atom.op == "fabs" or (power > 0 and power % 2 == 0):
+            most = most ** (1 / (power or 1))
+            least = -most
+        else:
+            return
+        (inner, slope), shift = next(iter(atom.args[0].terms.items())), atom.args[0].constant
+        atom, (least, most) = inner, sorted((end - shift) / slope for end in (least, most))
+    box[0][atom.index] = max(box[0][atom.index], least)
+    box[1][atom.index] = min(box[1][atom.index], most)

@@ -35,7 +35,7 @@ FLOOR = -1e5
 # SCIP is trusted with numbers up to this many times a row's coefficients.
 FAR = 1e6
 # The objective is weighted, by at most so much, until the gap is well above SCIP's tolerances.
-WEIGHTED_GAP, MOST_WEIGHT = 1e-5, 1e7
+WEIGHTED_GAP, MOST_WEIGHT = 1e-5, 1e4
 _SETTINGS = {
     # These heuristics cost most of a small solve, and the callers bring their own local solutions.
     **{
@@ -135,7 +135,7 @@ def _is_far(found: GlobalSolution) -> bool:
 
 def _forms(program: GlobalProgram, cutoff: float) -> tuple[list[Form], list[Form]]:
     """The forms that are at most zero wherever the cutoff is beaten, and the others."""
-    at_most = [*program.inequalities, program.objective.plus(Form(-min(cutoff, 1e300)))]
+    at_most = [*program.inequalities, program.objective.plus(Form(-min(cutoff, 1e100)))]
     at_most += [side for form in program.equalities for side in (form, form.times(-1))]
     at_most += [form.times(-1) for pair in program.pairs for form in pair]
     return at_most, [form for group in (*program.pairs, *program.choices) for form in group]

@@ -28,6 +28,7 @@ SMALL_COEFFICIENT, MOST_SCALING, NOISE = 1e-7, 1e5, 1e-14
 TANH_LEVEL = 10.5
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "sum": lambda u: u,
     "exp": scip.exp,
     "log": scip.log,
     "sin": scip.sin,
@@ -42,8 +43,14 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "or": lambda u, v: u + v - u * v,
     "if_else_zero": mul,
 }
+# An angle's range, and the equation that ties it to the argument.
+_INVERSES: dict[str, tuple[float, float, Callable[[Any, Any], Any]]] = {
+    "atan": (-math.pi / 2, math.pi / 2, lambda t, u: scip.sin(t) - u * scip.cos(t)),
+    "asin": (-math.pi / 2, math.pi / 2, lambda t, u: scip.sin(t) - u),
+    "acos": (0.0, math.pi, lambda t, u: scip.cos(t) - u),
+}
 # These repeat their arguments.
-_REPEATING = ("fmin", "fmax", "tan", "sinh", "cosh", "tanh", "or")
+_REPEATING = ("fmin", "fmax", "tan", "sinh", "cosh", "or")
 _LOGICAL = ("lt", "le", "not", "and", "or")
 
 
@@ -95,6 +102,7 @@ class ScipModel:
         ]
         self._low, self._integer, self._caps, self._far = low, integer, caps, far
         self._ranges = Ranges(low, high)
+        self._parts: dict[Atom, tuple[Any, Any]] = {}
         self._atoms: dict[Atom, tuple[Any, int]] = {
             atom: (variable, 1)
             for atom, variable in zip(algebra.atoms, self.variables, strict=False)
@@ -119,7 +127,7 @@ class ScipModel:
         for atom in atoms_under(form, self._atoms):
             tree = self._tree(atom)
             nodes = 1 + sum(self._atoms[each][1] for arg in atom.args for each in arg.terms)
-            nodes *= 2 if atom.op in _REPEATING or atom in self._caps else 1
+            nodes *= 2 if atom.op in _REPEATING else 1
             if nodes > TREE_NODES:
                 tree, nodes = self._named(tree), 1
             self._atoms[atom] = tree, nodes
@@ -141,14 +149,15 @@ class ScipModel:
             return (args[0] + args[1] + (spread if op == "fmax" else -spread)) / 2
         if op == "tanh":
             levels_off = self._ranges.of(atom.args[0])[1] > TANH_LEVEL
-            u = args[0] - _beyond(args[0], TANH_LEVEL) if levels_off else args[0]
+            u = self._capped(atom, TANH_LEVEL)[0] if levels_off else args[0]
             return 1 - 2 / (scip.exp(2 * u) + 1)
         if atom in self._caps:
-            return scip.exp(args[0] - _beyond(args[0], self._caps[atom]))
+            return scip.exp(self._capped(atom, self._caps[atom])[0])
         if op == "log":  # Past its cap, an exponential is all of its sum.
             capped = [each for each in atom.args[0].terms if each in self._caps]
-            rest = (_beyond(as_tree(self.expression(e.args[0])), self._caps[e]) for e in capped)
-            return reduce(add, rest, scip.log(args[0]))
+            return reduce(add, (self._parts[each][1] for each in capped), scip.log(args[0]))
+        if op in _INVERSES:
+            return self._angle(op, args[0])
         if op in ("floor", "ceil"):
             return self._whole(atom.args[0], 1 if op == "floor" else -1)
         if op in ("lt", "le"):
@@ -160,6 +169,22 @@ class ScipModel:
         if op not in _FUNCTIONS:
             raise Inexpressible({"pow": "a variable power", "eq": "==", "ne": "!="}.get(op, op))
         return _FUNCTIONS[op](*args)
+
+    def _capped(self, atom: Atom, level: float) -> tuple[Any, Any]:
+        """An atom's argument as its part up to `level`, and its part beyond."""
+        model, (least, most) = self.model, self._ranges.of(atom.args[0])
+        below = model.addVar(lb=_end(min(least, level)), ub=level)
+        beyond = model.addVar(lb=0, ub=_end(max(most - level, 0)))
+        model.addCons(self.expression(atom.args[0]) - below - beyond == 0)
+        model.addConsSOS1([beyond, self._named(level - below, 0)])
+        self._parts[atom] = below, beyond
+        return below, beyond
+
+    def _angle(self, op: str, u: Any) -> Any:
+        least, most, equation = _INVERSES[op]
+        angle = self.model.addVar(lb=least, ub=most)
+        self.model.addCons(equation(angle, u) == 0)
+        return angle
 
     def _whole(self, form: Form, side: int) -> Any:
         """The whole number below the form, or with side -1 above it. At a jump it may be either."""
@@ -271,10 +296,6 @@ class ScipModel:
         for part, value in zip(parts, values, strict=True):
             self.model.addCons(self.expression(part) - value <= 0)
         self.model.setObjective(scip.quicksum(values) + self.expression(Form(constant)))
-
-
-def _beyond(u: Any, level: float) -> Any:
-    return (u - level + abs(u - level)) / 2
 
 
 def _largest(form: Form) -> float:

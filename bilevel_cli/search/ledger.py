@@ -12,8 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..follower.check import examine, violation
+from ..follower.check import examine
 from ..follower.verdict import Check
+from ..follower.violations import is_feasible
 from ..model.graph import Array
 from ..model.problem import Problem
 from ..numerics.clock import Clock
@@ -21,12 +22,6 @@ from .request import OPTIMALITY_GAP, Iteration, Request, Stop, relative_gap
 
 T = TypeVar("T")
 
-# A follower's gap of ε can move F by √ε. So a point counts as exact only if it is this much
-# nearer than the check asks, and one that merely passes is kept in reserve.
-EXACT = 1e-3
-# A reserve point is preferred if it beats the exact one by this share of 1 + |F|, which is more
-# than a tolerance plausibly buys.
-RESERVE_LEAD = 0.05
 # No solver here tells smaller gaps apart.
 LEAST_GAP = 1e-9
 
@@ -82,8 +77,11 @@ class Ledger:
         self.patient, self.on_point = patient, on_point
         # Whether anyone will read the reason for `infeasible`, which can be dear to find.
         self.explains = True
+        # The best point that no reply beats; the best that one beats within the tolerance, at no
+        # cost to the leader; and the best that owes its F to the tolerance, which is a last resort.
         self.exact: Entry | None = None
-        self._reserve: Entry | None = None
+        self._rough: Entry | None = None
+        self._leaning: Entry | None = None
         # The last point that was worth checking, whatever came of it.
         self.last: Entry | None = None
         self._bounds: dict[str, float] = {}
@@ -147,10 +145,10 @@ class Ledger:
 
     @property
     def best(self) -> Entry | None:
-        exact, reserve = self.exact, self._reserve
-        if exact and reserve and exact.F - reserve.F < RESERVE_LEAD * (1 + abs(exact.F)):
+        exact, rough = self.exact, self._rough
+        if exact and rough and relative_gap(exact.F, rough.F) < OPTIMALITY_GAP:
             return exact
-        return reserve or exact
+        return rough or exact or self._leaning
 
     @property
     def F(self) -> float:
@@ -193,7 +191,8 @@ class Ledger:
     @property
     def closed(self) -> bool:
         bound = self.bound
-        return self.impossible is not None or (bound is not None and self.F - bound <= self.gap)
+        met = bound is not None and self.F - bound <= self.gap and self.best is not self._leaning
+        return met or self.impossible is not None
 
     @property
     def done(self) -> bool:
@@ -203,7 +202,8 @@ class Ledger:
         """Whether a point with this F is worth checking."""
         if self.exact is None:
             return math.isfinite(F)
-        return F < self.exact.F - 1e-9 * (self.variation or 1.0) - 1e-13 * abs(F)
+        size = min(self.variation or 1.0, 1 + abs(F))
+        return F < self.exact.F - LEAST_GAP * size - 1e-13 * abs(F)
 
     def tidied(self, x: Array, y: Array) -> tuple[Array, Array]:
         """A point with its integers whole, and within the bounds."""
@@ -222,14 +222,19 @@ class Ledger:
         if not self.improves(values.F):
             return False
         self.last = Entry(x, y, values.F, source)
-        missed = max(
-            violation(problem.upper, x, values.G, values.H)[0],
-            violation(problem.lower, y, values.g, values.h)[0],
-        )
-        return missed <= self.request.feasibility_tol and math.isfinite(values.f)
+        return math.isfinite(values.f) and is_feasible(problem, x, y, self.request.feasibility_tol)
 
     def offer(self, x: Array, y: Array, source: str, clock: Clock | None = None) -> Offer:
-        """Check a point, and keep it if it is the best that passes."""
+        """Check a point, and keep it if it is the best that passes. If it passes only by spending
+        the follower's tolerance, the follower's own reply is checked too."""
+        found = self._offer(x, y, source, clock)
+        if found.reply is not None and found.check and found.check.passed and found.check.caution:
+            return replace(
+                found, kept=self._offer(x, found.reply, source, clock).kept or found.kept
+            )
+        return found
+
+    def _offer(self, x: Array, y: Array, source: str, clock: Clock | None) -> Offer:
         x, y = self.tidied(x, y)
         if not self.admits(x, y, source):
             return Offer()
@@ -238,12 +243,10 @@ class Ledger:
         check, reply = examine(problem, x, y, tolerance, self.request.seed, clock or self.clock)
         entry = Entry(x, y, values.F, source, check.verdict == "proved" and not check.caution)
         better, gain = None, 0.0
-        if reply is not None and not problem.coupled:
-            close = EXACT * tolerance * min(1 + abs(values.f), 10 * reply.scale)
-            if values.f - reply.value > close + 1e-13 * max(abs(values.f), reply.scale):
-                better, gain = reply.y, values.f - reply.value
+        if reply is not None and reply.gain and not problem.coupled:
+            better, gain = reply.y, reply.gain
         if check.passed:
-            self._keep(entry, exact=not gain and check.caution != "tolerance")
+            self._keep(entry, check.caution == "tolerance", exact=not gain)
         elif not (check.upper_violation or check.lower_violation):
             if check.verdict == "unknown" and check.caution == "tolerance" and not gain:
                 self._ceiling = _least(self._ceiling, entry.F)
@@ -255,13 +258,15 @@ class Ledger:
                 self.on_point(entry)
         return Offer(kept, check, better, gain)
 
-    def _keep(self, entry: Entry, exact: bool) -> None:
-        if exact:
+    def _keep(self, entry: Entry, leans: bool, exact: bool) -> None:
+        if leans:
+            self._leaning = min(self._leaning or entry, entry, key=lambda each: each.F)
+        elif exact:
             self.exact = entry
             for source in [each for each, bound in self._bounds.items() if self._beats(bound)]:
                 self.void(_beaten(source), source)
-        elif self._reserve is None or entry.F < self._reserve.F:
-            self._reserve = entry
+        else:
+            self._rough = min(self._rough or entry, entry, key=lambda each: each.F)
         if self.impossible:
             self.void(_beaten(self.impossible.source), self.impossible.source)
 

@@ -17,6 +17,8 @@ from .workspace import Workspace
 LOCAL = "relaxed KKT conditions"
 NESTED = "nested follower solves"
 NUDGED = 4
+BISECTIONS = 30
+NUDGES = (3e-6, 3e-5, 1e-3)
 # On average. Where solves keep failing, each costs far more, and fewer are made.
 WORK_A_START = 100
 RADII = (1.0, 3.0, 0.5, 10.0, 2.0, 30.0)
@@ -92,9 +94,27 @@ def nudge(work: Workspace, x: Array, y: Array) -> None:
     follower's reply jumps, the infimum is approached there and not attained."""
     upper = work.twin.upper
     moves = np.eye(upper.size)[~upper.integer][:NUDGED]
-    for step in (3e-6, 3e-5, 1e-3):
+    for step in NUDGES:
         for move in (*moves, *-moves):
             trial = np.clip(x + step * move, upper.min, upper.max)
             if (trial != x).any() and not work.ledger.done:
-                offer_reply(work, trial, nested(work, trial, y)[1])
+                reply = nested(work, trial, y)[1]
+                offer_reply(work, trial, reply)
+                if step == NUDGES[0]:
+                    _to_edge(work, trial, np.clip(x - step * move, upper.min, upper.max), reply)
     work.ledger.report(NESTED)
+
+
+def _to_edge(work: Workspace, inside: Array, outside: Array, y: Array) -> None:
+    """If F's domain ends between two x, offer its last point. A root is steepest there, so that
+    no solver's tolerance comes near enough."""
+    y = work.settled_reply(inside, y)
+
+    def defined(x: Array) -> bool:
+        return not math.isnan(work.problem.values(*work.scaled.to_user(x, y)).F)
+
+    if defined(inside) and not defined(outside):
+        for _ in range(BISECTIONS):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if defined(middle) else (inside, middle)
+        work.ledger.offer(*work.scaled.to_user(inside, y), NESTED)

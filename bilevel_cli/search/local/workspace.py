@@ -149,8 +149,7 @@ class Workspace:
         box = Interval(np.maximum(lower.min, y - reach), np.minimum(lower.max, y + reach))
         f, found = self.twin.values(x, y).f, []
         for start in sample(self.random, y, box, DOWNHILL_STARTS):
-            point = follower.solve(x, start, 1.0, self.clock, box=box).point
-            reply = follower.candidate(x, point)
+            reply = follower.within(x, start, reach, 1.0, self.clock)
             if reply and as_reply(self.problem, *self.scaled.to_user(x, reply.y)):
                 found.append(reply)
         if found and (best := min(found, key=lambda each: each.value)).value < f - MET:

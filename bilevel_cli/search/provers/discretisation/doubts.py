@@ -1,20 +1,29 @@
-"""No checked point can vouch for `infeasible`, so that verdict must survive a wide local search,
-and a second search in the user's own units."""
+"""Second searches in other units, for what SCIP's tolerances may have decided."""
 
 from __future__ import annotations
 
-from ....model.scaling import in_own_units
+from ....model.scaling import in_own_units, in_units_at
 from ...local.nested import multistart
-from ...local.stage import GeneralStage
+from ...local.sizes import is_small
+from ...local.workspace import Workspace
 from ...stage import Turn
 from .diagnosis import why_infeasible
-from .rounds import SOURCE
+from .poles import poles_of
+from .rounds import SOURCE, Rounds, effort_of
+from .stages import Discretising
 
 STARTS = 8
 SECONDS = 20.0
+STALLED = ("solved", "infeasible", "failed", "unbounded")
+# No variable's unit moves F by more than this many times 1 + |F|.
+FINE = 10.0
+FINER_SHARE = 0.25
 
 
-class Infeasibility(GeneralStage):
+class Infeasibility(Discretising):
+    """No checked point can vouch for `infeasible`, so that verdict must survive a wide local
+    search, and a second search in the user's own units."""
+
     def run(self, turn: Turn) -> bool:
         ledger, scaled = self.ledger, self.work.scaled
         if not ledger.impossible or ledger.impossible.source != SOURCE:
@@ -24,7 +33,7 @@ class Infeasibility(GeneralStage):
         if ledger.ended == "interrupted":
             ledger.void("The search was interrupted before SCIP's verdict was confirmed.", SOURCE)
             return False
-        multistart(self.work, STARTS)
+        multistart(self.work, 1 if self.rounds.master.simple else STARTS)
         if ledger.impossible and ((scaled.unit != 1).any() or scaled.origin.any()):
             clock = ledger.clock.within(SECONDS)
             second = ledger.child(in_own_units(self.problem), clock, patient=False, explains=False)
@@ -34,4 +43,28 @@ class Infeasibility(GeneralStage):
                 ledger.offer(second.best.x, second.best.y, second.best.source)
         if ledger.impossible and ledger.explains:
             ledger.prove_infeasible(SOURCE, why_infeasible(ledger))
+        return False
+
+
+class FinerUnits(Discretising):
+    """SCIP's accuracy is relative to F's natural unit, and to the distance from the origin. Where
+    the rounds have stalled, they are tried again in units that are made for the best point."""
+
+    def run(self, turn: Turn) -> bool:
+        ledger, best = self.ledger, self.ledger.exact
+        if not (best and self.work.expressible and self.rounds.last.end in STALLED):
+            return False
+        if poles_of(self.problem) or not is_small(self.problem):
+            return False
+        problem = in_units_at(self.problem, best.x, best.y, FINE * (1 + abs(best.F)))
+        child = ledger.child(problem, patient=False, explains=False)
+        child.exact = best
+        rounds = Rounds(Workspace(child))
+        try:
+            rounds.run(effort_of(rounds, turn, FINER_SHARE))
+        finally:
+            if child.best and child.best is not best:
+                ledger.offer(child.best.x, child.best.y, child.best.source)
+        if child.bound is not None:
+            ledger.prove(min(child.bound, ledger.F), SOURCE)
         return False

@@ -37,7 +37,7 @@ class Master:
         outputs.append(conditions.duality)
         curvature = [] if convex else _curvature_choices(problem)
         tape = Tape([program.variables], [*outputs, *curvature])
-        self.algebra = Algebra(len(program.low))
+        self.algebra = Algebra(len(program.low) + 1)  # The last one may stand for F.
         variables, size = self.algebra.variables, problem.upper.size
         self.primal = variables[:size], variables[size : size + problem.lower.size]
         replayed, self.units = self._replayed(tape)
@@ -51,6 +51,14 @@ class Master:
         self.objective = as_squares(self.algebra, objective)
         self.pairs = [(variables[k], s) for k, s in zip(conditions.multiplier, slacks, strict=True)]
         forms = (*rows, *self.equalities, *(form for choice in self.choices for form in choice))
+        # Where the leader gains as f rises, a cut caps that gain.
+        model = problem.model
+        ((f,),) = Tape([model.x, model.y], [model.f]).replay(self.algebra, *self.primal)
+        self.opposed = [(row, k) for row in rows if (k := _share_of(f, row))]
+        self.stands_in = bool(k := _share_of(f, self.objective))
+        if self.stands_in:
+            self.inequalities.append(self.objective.plus(variables[-1].times(-1)))
+            self.opposed.append((self.inequalities[-1], k))
         # Whether each branch is a linear or convex quadratic program, which SCIP solves surely.
         self.simple = all(form.is_affine for form in forms) and all(
             atom.op == "variable" or (factors(atom) and len(atom.args) == 1 and coefficient > 0)
@@ -109,10 +117,22 @@ class Master:
                 shifts = np.maximum(escape - cut.margins, 0)
                 rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
                 choices.append([excess.times(_weight(excess)), *rows])
+                choices += [[row.plus(excess.times(k)), *rows] for row, k in self.opposed]
+        reach = np.inf if self.stands_in else 0.0
+        objective = self.algebra.variables[-1] if self.stands_in else self.objective
         return GlobalProgram(
-            *(self.algebra, *bounds, self.conditions.program.integer, self.objective),
+            *(self.algebra, np.r_[bounds[0], -reach], np.r_[bounds[1], reach]),
+            *(np.r_[self.conditions.program.integer, False], objective),
             *(self.inequalities, self.equalities, self.pairs, choices),
         )
+
+
+def _share_of(f: Form, form: Form) -> float:
+    """The k > 0 for which form + k f has none of f's nonlinear terms; or 0."""
+    curved = [atom for atom in f.terms if atom.op != "variable"]
+    if not curved or (k := -form.terms.get(curved[0], 0.0) / f.terms[curved[0]]) <= 0:
+        return 0.0
+    return 0.0 if form.plus(f.times(k)).terms.keys() & curved else k
 
 
 def _weight(excess: Form) -> float:

@@ -17,6 +17,7 @@ from ....model.structure import structure
 from ....numerics.clock import Allowance, Clock
 from ....numerics.forms import Form
 from ....numerics.scip import GlobalSolution, Limits, objective_weight, solve_globally
+from ...ledger import Entry
 from ...local.relaxation import Bounds, relaxation
 from ...local.workspace import ESCAPE, Workspace
 from ...stage import Turn
@@ -34,6 +35,8 @@ TOLERANCES = (1e-7, 1e-9)
 ABSOLUTE_ERROR, RELATIVE_ERROR = 1e-7, 1e-10
 # More than a tolerance plausibly moves a bound, as a share of 1 + |F| in natural units.
 LEAP = 0.03
+# A point is a cut without a charge only if it misses no row by more than this.
+SUPPORTING = 1e-10
 SECOND_OPINION = {"presolving/maxrounds": 0, "randomization/randomseedshift": 1}
 
 
@@ -67,6 +70,7 @@ class Rounds:
         self.last = GlobalSolution("work")
         # Whether the next solve differs from the last only in its tolerance.
         self._refining = False
+        self._supported: Entry | None = None
 
     def run(self, effort: Effort, box: Bounds | None = None, escape: float = 0.0) -> float:
         """Go on until the gap closes, the bound stalls or the effort is spent.
@@ -77,6 +81,7 @@ class Rounds:
         tolerances = iter(TOLERANCES)
         tolerance, self._refining = next(tolerances), False
         while not (effort.spent or work.ledger.done):
+            self._support()
             before, had_points = work.ledger.F, bool(self.last.points)
             found = self.last = self._solve(effort, box, escape, tolerance)
             # The checked point meets every condition, so a bound above it is a numerical failure.
@@ -102,6 +107,17 @@ class Rounds:
                 if not stalled or (tolerance := next(tolerances, 0.0)) == 0:
                     break
         return bound
+
+    def _support(self) -> None:
+        """Where the leader gains as f rises, the best point's own reply is a strong cut: it
+        bounds f at every other x, though it refutes nothing."""
+        work, best = self.work, self.work.ledger.exact
+        if self.master.opposed and best and best is not self._supported:
+            x, y = work.scaled.to_twin(best.x, best.y)
+            values = work.twin.values(x, y)
+            if np.r_[values.g, np.abs(values.h)].max(initial=0) < SUPPORTING:
+                work.add_cut(x, y, y, work.ledger.gap / work.scaled.upper_unit)
+            self._supported = best
 
     def _enter(self, bound: float) -> None:
         ledger = self.work.ledger
@@ -129,7 +145,7 @@ class Rounds:
         )
         program = self.master.program(work.cuts, work.boxed(self.system, box), escape)
         found = solve_globally(program, limits)
-        if found.end == "infeasible" and F == math.inf and not program.objective.is_affine:
+        if found.end == "infeasible" and F == math.inf and not self.master.objective.is_affine:
             # SCIP also says this of an objective that falls without limit, so ask without it.
             found = solve_globally(replace(program, objective=Form()), limits)
             found = found if found.end == "infeasible" else replace(found, bound=-math.inf)
@@ -139,7 +155,7 @@ class Rounds:
         effort.rounds -= 1
         self.count += 1
         error = ABSOLUTE_ERROR / objective_weight(limits.gap) + RELATIVE_ERROR
-        points = [point * self.master.units for point in found.points]
+        points = [(point * self.master.units)[:-1] for point in found.points]
         return replace(found, bound=(found.bound - error) * unit, points=points)
 
     def _is_surprising(self, found: GlobalSolution, F: float) -> bool:
