@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import re
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from ..model.problem import Problem
 
 
 def _dimensions(
@@ -22,6 +26,12 @@ def _dimensions(
 def _remark(text: str) -> None:
     """Names in a zip may hold characters that a terminal would obey."""
     click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in text), err=True)
+
+
+def _single_level(problem: Problem, kind: str) -> str:
+    from ..search.provers.linear.export import single_level_text
+
+    return single_level_text(problem, kind)
 
 
 @click.command()
@@ -71,7 +81,7 @@ def convert(
     """
     from ..files import convert as conversion
 
-    request = conversion.Request(source, target, kind, dimensions, force)
+    request = conversion.Request(source, target, kind, dimensions, force, _single_level)
     written, failures = conversion.convert(request, _remark)
     if len(written) == 1 and not failures:
         click.echo(f"Wrote {' and '.join(map(click.format_filename, written[0]))}")

@@ -1,5 +1,6 @@
 """A linear model written as a pair, and read back, is the same model."""
 
+import gzip
 import json
 import os
 from itertools import pairwise
@@ -125,3 +126,18 @@ def test_a_folder_of_pairs_converts(pair):
     done = convert(". -o out --format aux")
     assert "skipped bad: bad.aux: line 1" in done.stderr
     assert sorted(os.listdir("out")) == ["good.aux", "good.mps"]
+
+
+@pytest.mark.parametrize("target", ["single.mps", "single.lp", "single.mps.gz"])
+def test_a_continuous_follower_has_a_single_level_program(pair, target):
+    """Without integers, Moore and Bard's example has its optimum at x = 8, y = 1."""
+    pair.write("".join(line for line in pair.mps.splitlines(True) if "MARKER" not in line))
+    assert convert(f"m.aux -o {target}").stdout == f"Wrote {target}\n"
+    content = Path(target).read_bytes()
+    plain = Path(target.removesuffix(".gz"))
+    plain.write_bytes(gzip.decompress(content) if target.endswith(".gz") else content)
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(str(plain))
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(-18)
