@@ -19,6 +19,9 @@ MAX_DOCUMENT_DEPTH = 10
 # One data file.
 MAX_DATA_LINES = 1_000_000
 MAX_DATA_CELLS = 5_000_000
+# One with labels, which has a line for each of its entries.
+MAX_TABLE_LINES = 2_500_000
+MAX_TABLE_CELLS = 15_000_000
 MAX_EXPRESSION_CHARACTERS = 2_000_000
 # Brackets within brackets in an expression.
 MAX_NESTING = 200

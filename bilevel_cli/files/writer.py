@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
+from .keys import SENSES, plain_key
 
 WIDTH = 100
 _INDENT = "  "
@@ -25,13 +26,20 @@ def toml_text(document: Mapping[str, Any]) -> str:
     blocks = [list(_pairs({key: document[key] for key in document if key not in tables}))]
     for name, table in tables.items():
         grouped = name.strip().casefold() in _SECTIONS_WITH_GROUPS
-        blocks.append([f"[{_key(name)}]", *_pairs(table, grouped)])
+        if grouped and table and all(map(_is_follower, table.values())):
+            blocks += [[f"[{_key(name)}.{_key(k)}]", *_pairs(v, True)] for k, v in table.items()]
+        else:
+            blocks.append([f"[{_key(name)}]", *_pairs(table, grouped)])
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
 def json_text(document: Mapping[str, Any]) -> str:
     """Strict JSON, which has no infinity: that becomes the expression "inf"."""
     return _json(document, "", WIDTH) + "\n"
+
+
+def _is_follower(value: Any) -> bool:
+    return isinstance(value, Mapping) and any(plain_key(key) in SENSES for key in value)
 
 
 def _pairs(table: Mapping[str, Any], grouped: bool = False, prefix: str = "") -> Iterator[str]:
@@ -42,7 +50,8 @@ def _pairs(table: Mapping[str, Any], grouped: bool = False, prefix: str = "") ->
             yield from _pairs(value, prefix=f"{key}.")
         elif value is not None:
             text = _toml(value, "", WIDTH - len(f"{key} = "))
-            if "\n" in text and isinstance(value, Mapping):
+            is_long = not prefix and len(key + text) + 3 > WIDTH
+            if isinstance(value, Mapping) and ("\n" in text or is_long):
                 yield from _pairs(value, prefix=f"{key}.")
             else:
                 yield f"{key} = {text}"

@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, suggestion
 from ...model.algebra import ShapeError
 from ...model.graph import Array
 from ..tables.labels import Index, runs
@@ -35,6 +35,7 @@ def within(frame: F, clauses: Sequence[Tree], runs_of: dict[Tree, Run] | None = 
     while pending:
         clause = pending.pop(0)
         try:
+            _check_named(passes, clause)
             run = listed(passes, clause.children[0])
             if clause.kind == "if":
                 passes = _filtered(passes, run)
@@ -50,6 +51,15 @@ def within(frame: F, clauses: Sequence[Tree], runs_of: dict[Tree, Run] | None = 
 def bound_name(clause: Tree) -> str:
     """The index that holds a `for`'s whole element. No expression can spell a made-up one."""
     return clause.value if isinstance(clause.value, str) else f"#{id(clause)}"
+
+
+def _check_named(passes: Frame, clause: Tree) -> None:
+    """What a loop runs over is most likely a set, if its name is unknown."""
+    tree, scope = clause.children[0], passes.scope
+    if clause.kind == "for" and tree.kind == "name" and scope.is_unknown(tree.value):
+        hint = "" if passes.has(tree.value) else suggestion(tree.value, scope.sets)
+        if hint:
+            raise InputError(f"there is no set '{tree.value}'{hint}", position=tree.position)
 
 
 def _parts(clause: Tree) -> Iterator[Tree]:

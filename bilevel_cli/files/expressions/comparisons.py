@@ -11,7 +11,7 @@ from ...model import algebra
 from ...model.graph import Array
 from ..tables.labels import Index, runs
 from ..tables.sets import Set
-from .elements import Elements, as_elements, elements, flattened
+from .elements import Elements, as_elements, elements, flattened, named_set
 from .frame import Frame
 from .indexing import Batch
 from .members import listed
@@ -23,6 +23,8 @@ _ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_
 
 def compare(frame: Frame, tree: Tree) -> Batch | None:
     """A comparison's value, or None if it is of plain numbers throughout."""
+    if frame.scope.sets and (listing := _for_each(frame, tree)):
+        return frame.value(listing)
     pairs = list(zip(tree.value, tree.children, tree.children[1:], strict=False))
     tests = [_test(frame, *pair) for pair in pairs]
     if all(test is None for test in tests):
@@ -32,6 +34,22 @@ def compare(frame: Frame, tree: Tree) -> Batch | None:
         plain = Tree("compare", operator.position, [operator], [left, right])
         found.append(as_elements(frame, plain).codes != 0 if test is None else test)
     return frame.batch_of(reduce(np.logical_and, found))
+
+
+def _for_each(frame: Frame, tree: Tree) -> Tree | None:
+    """`GEN.kind == 'gas'` as `[g.kind == 'gas' for g in GEN]`."""
+    left, *others = tree.children
+    owner = left.children[0] if left.kind == "attribute" else left
+    source, is_test = named_set(frame, owner), tree.value[0].text in MEMBERSHIP
+    if source is None or len(others) > 1 or not (is_test or elements(frame, others[0])):
+        return None
+    index = Tree("name", left.position, f"each of {source.name}")
+    each = index if owner is left else Tree("attribute", left.position, left.value, [index])
+    body = Tree("compare", tree.position, tree.value, [each, *others])
+    loop = Tree(
+        "loop", tree.position, None, [body, Tree("for", left.position, index.value, [owner])]
+    )
+    return Tree("list", tree.position, None, [loop])
 
 
 def _test(frame: Frame, operator: Token, left: Tree, right: Tree) -> Array | None:
@@ -44,8 +62,8 @@ def _test(frame: Frame, operator: Token, left: Tree, right: Tree) -> Array | Non
         same = reduce(np.logical_and, (np.equal(*keys(frame, *pair)) for pair in pairs))
         return same == (operator.text == "==")
     a, b = elements(frame, left), elements(frame, right)
-    if a and b and operator.text not in _ORDERS:
-        frame.scope.mentions.compared(a, b)
+    if operator.text not in _ORDERS:
+        _note(frame, a or _number(frame, left), b or _number(frame, right))
     if operator.text in _ORDERS:
         if not any(each and not each.column and not each.is_number for each in (a, b)):
             return None
@@ -58,6 +76,18 @@ def _test(frame: Frame, operator: Token, left: Tree, right: Tree) -> Array | Non
     pairs = paired(a.parts(), b.parts(), operator.position) if _apart(a, b) else [(a, b)]
     same = reduce(np.logical_and, (np.equal(*keys(frame, *pair)) for pair in pairs))
     return same == (operator.text == "==")
+
+
+def _number(frame: Frame, tree: Tree) -> Elements | None:
+    """A number that is written out, or a parameter that is one."""
+    node = frame.scope.names.get(tree.value) if tree.kind == "name" else None
+    is_single = node and node.size == 1 and not node.depends and not frame.has(tree.value)
+    return as_elements(frame, tree) if is_single or tree.kind == "number" else None
+
+
+def _note(frame: Frame, a: Elements | None, b: Elements | None) -> None:
+    if a and b and not _apart(a, b):
+        frame.scope.mentions.compared(a, b)
 
 
 def _apart(a: Elements, b: Elements) -> bool:
@@ -108,8 +138,9 @@ def _is_member(frame: Frame, left: Tree, right: Tree) -> Array:
     else:
         found = as_elements(frame, left)
         if right.kind in ("list", "tuple"):
-            for item in (child for child in right.children if child.kind == "label"):
-                mentions.compared(found, as_elements(frame, item))
+            for item in right.children:
+                is_label = item.kind == "label"
+                _note(frame, found, as_elements(frame, item) if is_label else _number(frame, item))
         elif home is not None:
             mentions.tested(found, home)
         is_number = found.column and found.is_number and not run.labels

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError, shortened
 from ...model.graph import Array
 from ..tables.labels import TEXT
-from ..tables.sets import Column, Set
+from ..tables.sets import Column, Domain, Set
 from .frame import Frame
 from .functions import numbers
 from .indexing import whole_rows
@@ -117,6 +117,8 @@ def spelt(tree: Tree) -> str:
         return f"{spelt(tree.children[0])}.{tree.value}"
     if tree.kind == "label":
         return f"'{shortened(tree.value)}'"
+    if tree.kind == "index":
+        return f"{spelt(tree.children[0])}[{', '.join(map(spelt, tree.children[1:]))}]"
     if tree.kind == "dual":
         return f"dual({tree.value})"
     return tree.value if tree.kind == "name" else "this"
@@ -180,16 +182,18 @@ def attribute(frame: Frame, tree: Tree, owner: Elements) -> Elements:
         if column := each.attribute(name):
             return Elements.of_column(tree, column, owner.positions(each, frame))
     cause = f"{owner.title} has no attribute '{name}'"
-    if home is not None and home.root.columns:
-        cause = f"{home.title} has no attribute '{name}'{home.root.columns[0].sheet.nearest(name)}"
-    elif name in frame.scope.names:
+    if name in frame.scope.names:
         cause += f"; did you mean {name}[{owner.title}]?"
+    elif home is not None and home.root.columns:
+        cause = f"{home.title} has no attribute '{name}'{home.root.columns[0].sheet.nearest(name)}"
     raise InputError(cause, position=tree.position)
 
 
 def _picked(frame: Frame, tree: Tree) -> Elements | None:
     """`SET[0]` counts positions, `g['max power']` is an attribute, and `GEN.bus[g]` too."""
     target, index = tree.children[0], tree.children[-1]
+    if target.kind == "name" and (table := frame.scope.labelled.get(target.value)):
+        return Elements(tree, table.codes[entries_at(frame, tree, table.domain)], table.home)
     if len(tree.children) != 2 or index.kind == "slice":
         return None
     if (source := named_set(frame, target)) is not None:
@@ -207,6 +211,21 @@ def _picked(frame: Frame, tree: Tree) -> Elements | None:
         at = given.positions(source, frame, spelt(target))
         return attribute(frame, target, Elements(index, source.codes[at], source))
     return None
+
+
+def entries_at(frame: Frame, tree: Tree, domain: Domain) -> Array:
+    """The entry that an index tree picks in each pass, with one label for each set."""
+    name, indices = spelt(tree.children[0]), tree.children[1:]
+    if len(indices) != len(domain.sets):
+        raise InputError(f"{name} is indexed by {domain}", position=tree.position)
+    positions = []
+    for index, axis in zip(indices, domain.sets, strict=True):
+        moved = shifted(frame, index, axis) if index.kind == "sum" else None
+        positions.append((moved or as_elements(frame, index)).positions(axis, frame, name))
+    if ((entries := domain.entries(positions)) < 0).any():
+        cause = f"the header of {name} leaves out an entry that is used here"
+        raise InputError(cause, position=tree.position)
+    return entries
 
 
 def _called(frame: Frame, tree: Tree) -> Elements:

@@ -65,7 +65,7 @@ class Evaluator(Scope):
         if (source := named_set(frame, owner)) is not None:
             values = attribute(frame, tree, Elements(owner, source.codes, source)).numbers(frame)
             return self.indexed(self.checked(constant(values), []), Domain([source]))
-        if owner.kind == "name" and self.sets:
+        if owner.kind == "name" and self.sets and owner.value not in ("np", "math", "ca"):
             self.value(owner)
         raise InputError(FOR_A_SIZE if tree.value in SIZE_WORDS else AFTER_A_DOT)
 
@@ -82,6 +82,8 @@ class Evaluator(Scope):
             return self._attribute(tree)
         if name in self.sets and self.sets[name].is_numeric:
             return self.indexed(constant(self.sets[name].codes), Domain([self.sets[name]]))
+        if name in self.labelled:
+            raise InputError(f"{name} holds labels; write {name}[...] for one of them")
         if name in self.sets or name in self.families:
             raise InputError(f"{name} is a set of labels; write a loop, as in 'for i in {name}'")
         if name in self.unavailable:
@@ -90,9 +92,9 @@ class Evaluator(Scope):
             return constant(CONSTANTS[name])
         if name in FUNCTIONS:
             raise InputError(f"'{name}' is a function; write {name}(...)")
-        raise InputError(f"unknown name '{name}'{self._meant(name)}")
+        raise InputError(f"unknown name '{name}'{self._meant(name, tree.is_index)}")
 
-    def _meant(self, name: str) -> str:
+    def _meant(self, name: str, is_index: bool) -> str:
         stem = name.rstrip("0123456789").removesuffix("_")
         if stem in self.names and self.names[stem].size > 1:
             return f"; did you mean an element, as in {stem}[0]? Indices count from 0"
@@ -104,8 +106,20 @@ class Evaluator(Scope):
                 return f"; did you mean the attribute {each.name}.{column.name}?"
         if len(name) > 1 and (homes := self._homes(name)):
             return f"; write '{name}' in quotes for the label of {homes[0]}"
-        hint = suggestion(name, [*self.names, *self.unavailable, "pi", "inf"])
-        return hint or (f"; write {ELSEWHERE[name]}" if name in ("e", "T") else "")
+        # Any two short names are alike, so for those only the letter case can be a slip.
+        known = [*self.names, *self.unavailable, *(() if is_index else ("pi", "inf"))]
+        is_short = len(name) == 1 or (is_index and len(name) == 2)
+        hint = suggestion(name, [it for it in known if not is_short or it.lower() == name.lower()])
+        if is_index and (is_short or not hint):
+            return self._unbound(name)
+        if name in ("e", "T"):
+            return hint or f"; write {ELSEWHERE[name]}"
+        return hint or self._unbound(name) * is_short
+
+    def _unbound(self, name: str) -> str:
+        if not self.sets:
+            return f"; if it is an index, add 'for {name} in range(...)'"
+        return f"; if it is an index, add 'for {name} in SET', or [{name} in SET] to the header"
 
     def _homes(self, label: str) -> list[str]:
         code = self.pool.codes([label])

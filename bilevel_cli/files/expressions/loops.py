@@ -30,6 +30,8 @@ from .tokens import Token
 
 # A maximum within each pass is a chain of `fmax`, if it is of no more elements than this.
 LONGEST_CHAIN = 32
+# Up to this many maxima of different lengths are taken one by one.
+MOST_SINGLY = 2000
 # Up to this many norms of variables stay norms, which the analysis of convexity knows. More become
 # one vector of square roots, with a floor under each that keeps its derivative at 0 finite.
 MOST_NORMS = 5000
@@ -241,7 +243,18 @@ class Passes(Frame):
             extreme = np.minimum if name == "min" else np.maximum
             return self.batch_of(extreme.reduceat(terms.data, np.cumsum(lengths) - lengths))
         if name != "sum":
-            return self._reduced(name, Batch(terms, (self._common_length(inner), 1), False))
+            longest = int(lengths.max())
+            is_even = lengths.min() == longest
+            if (
+                not lengths.all()
+                or longest > LONGEST_CHAIN
+                or not (is_even or self.count > MOST_SINGLY)
+            ):
+                raise Uneven
+            # A shorter run repeats its last term, which changes no extreme.
+            at = np.minimum(np.arange(longest), lengths[:, None] - 1)
+            terms = algebra.take(terms, ((np.cumsum(lengths) - lengths)[:, None] + at).ravel())
+            return self._reduced(name, Batch(terms, (longest, 1), False))
         sums = segment_sums(terms, inner.owner, self.count)
         return Batch(self.scope.checked(sums, []), (1, 1), False)
 

@@ -13,7 +13,7 @@ from ...model.algebra import ShapeError, describe
 from ...model.graph import Array
 from ..tables.labels import Index, runs, spans
 from ..tables.sets import Set
-from .elements import Elements, as_elements, attribute, elements, flattened, named_set
+from .elements import Elements, as_elements, attribute, elements, entries_at, flattened, named_set
 from .frame import Frame
 from .functions import numbers
 from .indexing import Uneven, run_lengths, sliced, whole_rows
@@ -80,14 +80,7 @@ def _indexed(frame: Frame, tree: Tree) -> Run | None:
     """A slice of a set, or one of a family of sets."""
     target, index = tree.children[0], tree.children[-1]
     if target.kind == "name" and (family := frame.scope.families.get(target.value)):
-        domain, lengths = family.domain, family.lengths
-        if len(tree.children) - 1 != len(domain.sets):
-            raise InputError(f"{target.value} is indexed by {domain}", position=tree.position)
-        pairs = zip(tree.children[1:], domain.sets, strict=True)
-        at = [as_elements(frame, each).positions(axis, frame, target.value) for each, axis in pairs]
-        if ((entries := domain.entries(at)) < 0).any():
-            cause = f"the header of {target.value} leaves out an entry that is used here"
-            raise InputError(cause, position=tree.position)
+        entries, lengths = entries_at(frame, tree, family.domain), family.lengths
         algebra.checked_size(int(lengths[entries].sum()))
         values = family.codes[spans((np.cumsum(lengths) - lengths)[entries], lengths[entries])]
         return Run(values, lengths[entries] if len(entries) > 1 else None, True, family.home)

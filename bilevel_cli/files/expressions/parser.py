@@ -21,6 +21,7 @@ _LEVELS = (
     ("sum", ("+", "-")),
     ("product", ("*", "/", "@", "//", "%")),
 )
+_ONE_ARGUMENT = ("sum", "prod", "mean")
 _BEFORE_CONDITION = ("where", "when", "forall", "over")
 SIZE_WORDS = ("shape", "size", "numel")
 FOR_A_SIZE = "write len(x) for a length, and len(A.T) for the columns"
@@ -50,13 +51,15 @@ class Tree:
     The operator of `not in` is its `not`.
     """
 
-    __slots__ = ("_names", "children", "kind", "position", "value")
+    __slots__ = ("_names", "children", "is_index", "kind", "position", "value")
 
     def __init__(
         self, kind: str, position: int, value: Any = None, children: Sequence[Tree] = ()
     ) -> None:
         self.kind, self.position, self.value, self.children = kind, position, value, children
         self._names: frozenset[str] | None = None
+        # Whether a name stands where a loop's index would.
+        self.is_index = False
 
     @property
     def names(self) -> frozenset[str]:
@@ -92,7 +95,7 @@ class _Parser:
         except InputError as error:
             error.text = error.text and text
             raise
-        self.at = self.depth = 0
+        self.at = self.depth = self.indexing = 0
         self.next = self.tokens[0]
 
     def advance(self) -> Token:
@@ -123,6 +126,7 @@ class _Parser:
         """Explain a token that follows a complete expression."""
         token, before = self.next, self.tokens[self.at - 1]
         if token.text == ",":
+            self.check_comma()
             if before.kind == self.tokens[self.at + 1].kind == "number":
                 self.fail(comma_in_number(before.text, self.tokens[self.at + 1].text))
             self.fail("unexpected ','; write each constraint on its own, or a list in [...]")
@@ -144,6 +148,11 @@ class _Parser:
                 hint = "begin the line with one, or give each constraint its own quotes"
             self.fail(f"an operator is missing; {hint}")
         self.fail(f"unexpected '{token.text}'")
+
+    def check_comma(self) -> None:
+        """Refuse `x[i] <= 1, i in SET`, where the comma was meant as `for`."""
+        if self.binding_length(1):
+            self.fail("write 'for' in place of this comma")
 
     def starts_line(self, at: int) -> bool:
         return "\n" in self.text[self.tokens[at - 1].position : self.tokens[at].position]
@@ -285,7 +294,9 @@ class _Parser:
         if token.kind == "label":
             return Tree("label", token.position, token.text[1:-1])
         if token.kind == "name":
-            return Tree("name", token.position, token.text)
+            name = Tree("name", token.position, token.text)
+            name.is_index = self.indexing > 0 or self.next.text == "."
+            return name
         if token.text == "[":
             return Tree("list", token.position, None, self.items(token, self.looped))
         if token.text == "(":
@@ -317,9 +328,11 @@ class _Parser:
         )
 
     def items(self, opening: Token, item: Callable[[], Tree]) -> list[Tree]:
-        items, commas = [], []
+        items, commas, first = [], [], self.at
         while self.next.text not in (")", "]", ""):
             items.append(item())
+            if self.next.text == "," and self.tokens[first - 2].text in _ONE_ARGUMENT:
+                self.check_comma()
             if not self.accept(","):
                 break
             commas.append(self.at - 1)
@@ -345,7 +358,9 @@ class _Parser:
             if token.text == "[":
                 if tree.kind == "number":
                     self.fail("a number has no elements; for a product write 2*(...)", token)
+                self.indexing += 1
                 indices = self.items(token, self.index)
+                self.indexing -= 1
                 if not indices:
                     self.fail("give one index, or a row and a column", token)
                 tree = Tree("index", token.position, None, [tree, *indices])

@@ -16,7 +16,7 @@ from ..limits import Budget
 from ..tables.labels import Pool
 from ..tables.sets import Domain, Set
 from . import operators
-from .functions import ELSEWHERE, FUNCTIONS, OVER_LOOPS, TAKE_SHAPES
+from .functions import CONSTANTS, ELSEWHERE, FUNCTIONS, OVER_LOOPS, TAKE_SHAPES
 from .indexing import Batch
 from .mentions import Mentions
 from .parser import Tree
@@ -47,6 +47,8 @@ class Scope:
         self.domains: dict[Node, Domain] = {}
         self.sets: dict[str, Set] = {}
         self.families: dict[str, Family] = {}
+        # Indexed names whose values are labels, each as a family of one label an entry.
+        self.labelled: dict[str, Family] = {}
         # Names that stand for one label, and the indices of the loops that go pass by pass.
         self.labels: dict[str, tuple[Array, Set | None]] = {}
         self.passing: set[str] = set()
@@ -62,7 +64,11 @@ class Scope:
         raise NotImplementedError
 
     def declares(self, name: str) -> bool:
-        return any(name in each for each in (self.names, self.labels, self.sets, self.families))
+        kinds = (self.names, self.labels, self.labelled, self.sets, self.families)
+        return any(name in each for each in kinds)
+
+    def is_unknown(self, name: str) -> bool:
+        return not (self.declares(name) or name in self.unavailable or name in CONSTANTS)
 
     def indexed(self, flat: Node, domain: Domain) -> Node:
         """Entries as a whole that has these sets."""

@@ -9,8 +9,9 @@ from typing import Any
 from ...model import algebra
 from ...model.labels import Layout
 from ...model.problem import Definition
+from ..expressions.scope import Family
 from ..expressions.tokens import names_in, texts_in
-from .entries import read_entries
+from .entries import read_named
 from .names import NOT_YET, ONLY_PARAMETERS, Entry, Names
 from .values import ValueReader
 
@@ -27,7 +28,9 @@ class Definitions:
 
     @property
     def found(self) -> dict[str, Definition]:
-        return {entry.name: self._found[name] for name, entry in self.entries.items()}
+        """In the order of the file, and without those that are labels."""
+        found = (self._found[name] for name in self.entries if name in self._found)
+        return {each.name: each for each in found}
 
     def read_primal(self) -> None:
         self.scope.unavailable |= dict.fromkeys(self.entries, NOT_YET)
@@ -49,7 +52,11 @@ class Definitions:
         layout = None
         if entry.is_indexed:
             header = self.names.header(entry)
-            node, own = read_entries(self.values, header, entry.name, entry.value, entry.key)
+            found = read_named(self.values, header, entry.name, entry.value, entry.key)
+            if isinstance(found, Family):
+                self.scope.labelled[name] = found
+                return
+            node, own = found
             self.names.bind(name, self.scope.indexed(node, own))
             layout = own.layout
         else:

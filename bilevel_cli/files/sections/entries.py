@@ -11,6 +11,8 @@ from ...errors import InputError
 from ...model import algebra
 from ...model.graph import Array, Node, constant
 from .. import keys
+from ..expressions.elements import elements
+from ..expressions.scope import Family
 from ..tables import inline
 from ..tables.labels import TEXT
 from ..tables.matching import Wanted, match
@@ -18,6 +20,9 @@ from ..tables.sets import Domain
 from ..tables.sheet import Sheet
 from .headers import Header
 from .values import ValueReader, names_file
+
+# In place of an operation, this marks a node whose data are the codes of labels.
+LABELS = "labels"
 
 
 def read_entries(
@@ -30,6 +35,28 @@ def read_entries(
             return header.evaluated(values.tree(value))
         reader = _Entries(values, header, header.domain, Wanted(name, list(header.axes)), key)
         return reader.node(inline.plain(value), blank), header.domain
+
+
+def read_named(
+    values: ValueReader, header: Header, name: str, value: Any, key: str
+) -> tuple[Node, Domain] | Family:
+    """The same for a parameter or a definition, whose entries may be labels."""
+    domain = header.domain
+    assert domain is not None
+    with keys.at(key, value):
+        if isinstance(value, str):
+            tree = values.tree(value)
+            found = header.passes.attempt(lambda: elements(header.passes, tree))
+            if not found or found.is_number or (found.column and found.column.is_mostly_numeric):
+                return header.evaluated(tree)
+            codes, home = np.broadcast_to(found.codes, domain.size), found.home
+        else:
+            wanted = Wanted(name, list(header.axes), may_be_labels=True)
+            node = _Entries(values, header, domain, wanted, key).node(inline.plain(value), None)
+            if node.op != LABELS:
+                return node, domain
+            codes, home = node.data, None
+    return Family(domain, codes, np.ones(domain.size, dtype=int), home)
 
 
 class _Entries:
@@ -54,7 +81,8 @@ class _Entries:
 
     def matched(self, sheet: Sheet, wanted: Wanted) -> Node:
         self.values.evaluator.budget.spend(self.domain.size)
-        return constant(match(sheet, self.domain, wanted, self.pool))
+        found, are_labels = match(sheet, self.domain, wanted, self.pool)
+        return Node(LABELS, (), (len(found), 1), found) if are_labels else constant(found)
 
     def frame(self, frame: Any) -> Sheet:
         """An index that only counts the rows is their labels, unless columns have those."""
@@ -120,7 +148,9 @@ class _Entries:
         return len(rows[0]) == width + 1 and not fits and is_flat and self.is_label(rows[0][0])
 
     def in_order(self, items: list[Any], blank: float | None) -> Node:
-        domain = self.domain
+        domain, scope = self.domain, self.values.evaluator
+        if self.wanted.may_be_labels and len(items) == domain.size and self.are_labels(items):
+            return Node(LABELS, (), (len(items), 1), scope.pool.codes(items))
         if not any(isinstance(inline.plain(item), list) for item in items):
             if len(items) == domain.product > domain.size:
                 return self.listed(items, domain.keys, blank)
@@ -136,6 +166,15 @@ class _Entries:
                 raise InputError(f"{domain} has {lengths} entries; nest the lists in that order")
             flat = [item for row in flat for item in row]
         return self.listed(flat, domain.keys, blank)
+
+    def are_labels(self, items: list[Any]) -> bool:
+        """Whether texts are labels of a set, and not expressions."""
+        scope = self.values.evaluator
+        if not all(isinstance(each, str) and each not in scope.unavailable for each in items):
+            return False
+        codes = self.pool.codes(items)
+        found = (each.find(codes) >= 0 for each in scope.sets.values())
+        return bool((codes >= TEXT).all()) and any(each.any() for each in found)
 
     def listed(self, items: list[Any], chosen: Array | None, blank: float | None) -> Node:
         items = items if chosen is None else [items[at] for at in chosen.tolist()]

@@ -12,8 +12,9 @@ from ...model.labels import Layout
 from .. import keys
 from ..expressions.elements import elements
 from ..expressions.loops import Passes
+from ..expressions.scope import Family
 from ..expressions.tokens import names_in, texts_in
-from .entries import read_entries
+from .entries import read_named
 from .names import NOT_YET, Entry, Names
 from .overrides import Overrides
 from .sets import read_family, read_set
@@ -84,7 +85,10 @@ class Givens:
         value, key = overrides.whole(name, entry)
         if entry.is_indexed:
             header = self.names.header(entry)
-            node, domain = read_entries(self.values, header, entry.name, value, key)
+            if isinstance(found := read_named(self.values, header, entry.name, value, key), Family):
+                self.scope.labelled[name] = overrides.applied_to_labels(name, entry, found)
+                return
+            node, domain = found
             node = self.parameters[name] = overrides.applied(name, entry, node, domain)
             self.names.bind(name, self.scope.indexed(node, domain))
             self.layouts[name] = domain.layout

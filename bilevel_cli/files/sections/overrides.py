@@ -17,6 +17,7 @@ from ...model.graph import Array, Node, constant
 from ...model.labels import Layout
 from .. import keys
 from ..expressions.functions import numbers
+from ..expressions.scope import Family
 from ..tables import inline
 from ..tables.sets import Column, Domain, Set
 from ..text import normal_name
@@ -115,6 +116,18 @@ class Overrides:
             self.recorded[self.wholes[name].written] = text = _unquoted(inline.cell(value))
             return self.scope.pool.codes([text])
 
+    def applied_to_labels(self, name: str, entry: Entry, table: Family) -> Family:
+        """The same as `applied`, for a parameter whose entries are labels."""
+        codes, layout, pool = table.codes.copy(), table.domain.layout, self.scope.pool
+        if whole := self.wholes.get(name):
+            texts = [pool.text(code) for code in codes.tolist()]
+            self.recorded[whole.written] = whole.value if isinstance(whole.value, str) else texts
+        for change in self.parts.get(name, ()):
+            with keys.at(change.key):
+                self.recorded[change.written] = text = _unquoted(inline.cell(change.value))
+                codes[layout.select(entry.name, change.labels or "")] = pool.code(text)
+        return table._replace(codes=codes, home=None) if name in self.parts else table
+
     def applied(self, name: str, entry: Entry, node: Node, domain: Domain | None) -> Node:
         """A parameter's elements with the overrides of single entries in place."""
         if whole := self.wholes.get(name):
@@ -158,7 +171,7 @@ class Overrides:
         domain, title = Domain([source]), f"{source.name}.{column.name}"
         if change.labels is not None:
             rows = rows[domain.layout.select(title, change.labels)]
-        if not column.is_numeric and np.isnan(column.numbers).mean() > 0.5:
+        if not column.is_mostly_numeric:
             given = inline.plain(change.value)
             given = self._words(given) if isinstance(given, str) else given
             cells = list(map(inline.cell, given if isinstance(given, list) else [given]))

@@ -49,7 +49,11 @@ def read_set(
 
 
 def _key(name: str, sheet: Sheet) -> Sequence[int]:
-    """The first column; all of them for tuples; but not a nameless one that counts the rows."""
+    """The first column, or all of them for tuples.
+
+    It gives way to the next if it has no name and counts the rows, and to one with the set's name
+    if it holds measurements.
+    """
     if sheet.file is None and not any(sheet.header):
         return range(len(sheet.columns))
     if len(sheet.columns) > 1 and len(sheet) and not sheet.header[0]:
@@ -58,6 +62,10 @@ def _key(name: str, sheet: Sheet) -> Sequence[int]:
         is_labels = not is_number(second[0]) and len(set(second)) == len(second)
         if counts and (is_labels or names_set(sheet.header[1], name)):
             return [1]
+    named = [at for at, each in enumerate(sheet.header) if names_set(each, name)]
+    if named and len(sheet) and all(map(is_number, first := sheet.columns[0])):
+        is_whole = all(each.isdigit() for each in first)
+        return [0] if is_whole and len(set(first)) == len(first) else named[:1]
     return [0]
 
 

@@ -129,6 +129,8 @@ def _why_not(cell: str, mark: str) -> str:
         return f"{shown} is a missing value; write a number, or remove the row"
     if is_number(cell):
         return f"{shown} does not fit the file's decimal mark '{mark}'; use one mark throughout"
+    if is_number(bare := cell.strip("()").removesuffix("-")) and cell[-1] in ")-":
+        return f"{shown} is not a number; write -{bare} if it is negative"
     if cell.endswith("%"):
         return f"{shown} is a percentage; write 5% as 0.05 or as 5, as meant"
     return (

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from itertools import compress
 from operator import itemgetter
 
 from ...errors import InputError
-from ..limits import MAX_DATA_CELLS, MAX_DATA_LINES
+from ..limits import MAX_TABLE_CELLS, MAX_TABLE_LINES
 from ..text import decode
-from .cells import is_number, is_word
+from .cells import CellError, is_number, is_word, to_numbers
 from .data import SAMPLE_LINES, Dialect
 from .sheet import Sheet, plain_name
 
@@ -21,35 +25,40 @@ from .sheet import Sheet, plain_name
 TITLE_ROWS = 6
 # What a column of labels is commonly called.
 LABEL_NAMES = ("name", "label", "id", "key", "index")
-# Below the header, `#1` and `#N/A` are cells.
-_COMMENT = re.compile(r"^#(?![0-9]|[A-Z/0]+[!?]|N/A)[^\n]*", re.MULTILINE)
+TOTALS = ("total", "totals", "grand total", "sum")
+# A comment or a Markdown fence. `#1` and `#N/A` are cells.
+_COMMENT = re.compile(r"^(?:#(?![0-9]|[A-Z/0]+[!?]|N/A)|```)[^\n]*", re.MULTILINE)
 Rows = list[list[str]]
 
 
 def read_sheet(data: bytes, file: str, dialect: Dialect, set_name: str | None = None) -> Sheet:
     """`set_name` is given for a set's file, which may be a single column."""
-    source = text = decode(data, file)
-    if text.count("\n") > MAX_DATA_LINES:
-        raise InputError(f"it has more than the limit of {MAX_DATA_LINES:,} lines")
+    text, fault = _decoded(data, file)
+    source = text
+    if text.count("\n") > MAX_TABLE_LINES:
+        raise InputError(f"it has more than the limit of {MAX_TABLE_LINES:,} lines")
     stated = re.match(r'"?sep=(.)"?[,;]*$', text, re.MULTILINE)
     if skip := min(max(dialect.skip, bool(stated)), text.count("\n") + 1):
         text = "\n" * skip + "".join(text.split("\n", skip)[skip:])
-    text = _COMMENT.sub("", text) if "#" in text else text
+    text = _COMMENT.sub("", text) if "#" in text or "```" in text else text
     delimiter = stated[1] if stated else _delimiter(text, set_name is not None)
     if delimiter == " ":
         text = re.sub(r"[ \t]+", " ", text)
-    if text.count(delimiter) + text.count("\n") > MAX_DATA_CELLS:
-        raise InputError(f"it has more than the limit of {MAX_DATA_CELLS:,} cells")
+    if text.count(delimiter) + text.count("\n") > MAX_TABLE_CELLS:
+        raise InputError(f"it has more than the limit of {MAX_TABLE_CELLS:,} cells")
     rows, lines = _split(text, delimiter)
     if not rows:
         raise InputError("it is empty")
     start, headed = _start(rows, lines, dialect, set_name)
     header, header_line = _trimmed(rows[start]) if headed else [], lines[start]
     end = _end(rows, lines, len(header))
-    rows, lines = rows[start + headed : end], lines[start + headed : end]
+    start += headed + (headed and _are_units(rows[start + 1 : start + 3]))
+    rows, lines = rows[start:end], lines[start:end]
+    if _is_total(rows):
+        del rows[-1], lines[-1]
     width = max(len(header), max(map(len, rows), default=0))
-    if width * len(rows) > MAX_DATA_CELLS:
-        raise InputError(f"it has more than the limit of {MAX_DATA_CELLS:,} cells")
+    if width * len(rows) > MAX_TABLE_CELLS:
+        raise InputError(f"it has more than the limit of {MAX_TABLE_CELLS:,} cells")
     if min(map(len, rows), default=width) < width:
         rows = [row + [""] * (width - len(row)) for row in rows]
     columns = [list(map(str.strip, map(itemgetter(at), rows))) for at in range(width)]
@@ -61,12 +70,24 @@ def read_sheet(data: bytes, file: str, dialect: Dialect, set_name: str | None = 
         [columns[at] for at in places],
         *(file, [*lines, header_line], places, source, delimiter, dialect.decimal),
     )
+    sheet.encoding_fault = fault
     if headed and places[-1] >= named:
         row = next(at for at, cell in enumerate(sheet.columns[-1]) if cell)
         advice = "; quote a cell that holds a comma" * (delimiter == ",")
         cause = f"this row has {places[-1] + 1} cells, and the header names {named}{advice}"
         raise sheet.error(cause, row, len(places) - 1)
     return sheet
+
+
+def _decoded(data: bytes, file: str) -> tuple[str, str | None]:
+    """The text with one spelling of accents and spaces, and why its letters may be wrong."""
+    try:
+        text, fault = decode(data, file, strict=True), None
+    except InputError as error:
+        text, fault = decode(data, file), error.cause
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    return text, fault
 
 
 def _delimiter(text: str, may_be_single: bool) -> str:
@@ -90,15 +111,18 @@ def _delimiter(text: str, may_be_single: bool) -> str:
 
 def _split(text: str, delimiter: str) -> tuple[Rows, list[int]]:
     """The rows that are not empty, and the line on which each starts."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, lines = [], [1]
-    try:
-        for row in reader:
-            rows.append(row)
-            lines.append(reader.line_num + 1)
-    except csv.Error:
-        cause = "a cell is far too long; is a closing quote missing?"
-        raise InputError(cause, key=f"line {lines[-1]}") from None
+    read = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    rows: Rows = []
+    with suppress(csv.Error):
+        rows = list(read(io.StringIO(text)))
+    lines = list(range(1, len(rows) + 1))
+    if len(rows) != text.count("\n") + (not text.endswith("\n")):  # A cell has several lines.
+        reader, lines = read(io.StringIO(text)), [1]
+        try:
+            lines.extend(reader.line_num + 1 for _ in reader)
+        except csv.Error:
+            cause = "a cell is far too long; is a closing quote missing?"
+            raise InputError(cause, key=f"line {lines[-1]}") from None
     filled = list(map(bool, map(str.strip, map("".join, rows))))
     return list(compress(rows, filled)), list(compress(lines, filled))
 
@@ -125,7 +149,8 @@ def _start(
         start = _single_start([_filled(row) for row in top], lines, set_name)
     else:
         start = _wide_start(top, lines, [_trimmed(row) for row in rows[-SAMPLE_LINES:]])
-    is_data = dialect.header is None and _is_data(top[start], top[start + 1 : start + 3])
+    is_named = any(names_set(cell, set_name or "") for cell in top[start][:SAMPLE_LINES])
+    is_data = not (dialect.header or is_named) and _is_data(top[start], top[start + 1 : start + 3])
     return start, not is_data
 
 
@@ -134,9 +159,12 @@ def _wide_start(top: Rows, lines: Sequence[int], bottom: Rows) -> int:
     width = max(widths, key=lambda each: (widths[each], each), default=1)
     full = [at for at, row in enumerate(top) if len(row) >= width]
     first = full[0] if full else 0
-    # A note such as `Year,2024` may be as wide as the table. A header has numbers below it.
+    # A note such as `Year,2024` may be as wide as the table, and so may a row of group
+    # names. A header has numbers below it.
     for at in full[1:TITLE_ROWS]:
-        apart = lines[at] > lines[at - 1] + 1 or not all(map(is_word, _filled(top[first])))
+        above = _filled(top[first])
+        has_gaps = len(above) < len(_filled(top[at])) and "" in top[first][1:]
+        apart = lines[at] > lines[at - 1] + 1 or has_gaps or not all(map(is_word, above))
         if apart and all(map(is_word, _filled(top[at]))) and _heads_numbers(top[at:]):
             return at
     return first
@@ -179,6 +207,8 @@ def _is_data(row: list[str], below: Rows) -> bool:
     at = next(at for at, cell in enumerate(row) if cell)
     if any(any(each[:at]) for each in below):
         return False  # The corner is empty.
+    if is_word(row[-1]) and below and not any(is_word(each[-1]) for each in below):
+        return False
     alike = all(len(each) > at and form(each[at]) == form(row[at]) for each in below)
     return is_number(row[at]) or (bool(below) and alike and "0" in form(row[at]))
 
@@ -193,3 +223,24 @@ def _end(rows: Rows, lines: Sequence[int], width: int) -> int:
         if lines[at] > lines[at - 1] + 1:
             end = at
     return end
+
+
+def _are_units(rows: Rows) -> bool:
+    """Whether the first of the rows below a header has neither a label nor a number."""
+    if len(rows) < 2:
+        return False
+    at = next(at for at, cell in enumerate(rows[1]) if cell.strip())
+    return not _filled(rows[0][: at + 1]) and not any(map(is_number, _filled(rows[0])))
+
+
+def _is_total(rows: Rows) -> bool:
+    """Whether the last row is named like a total, and one of its cells is that."""
+    if len(rows) < 3 or _filled(rows[-1])[0].casefold().rstrip(":") not in TOTALS:
+        return False
+    for at in range(len(rows[-1])):
+        with suppress(CellError):
+            cells = ["".join(row[at : at + 1]).strip() or "0" for row in rows]
+            values = to_numbers(cells, None, ",")
+            if values[-1] and math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-3):
+                return True
+    return False

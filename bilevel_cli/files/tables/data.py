@@ -24,7 +24,7 @@ SAMPLE_LINES = 50
 _DATE = re.compile(
     r"\d{4}[-/ ]?[QWM]\d\d?|\d{4}-\d\d|\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|\d\d?:\d\d.*"
 )
-TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _TRUTHS = ("yes", "no", "true", "false")
 # A cell that may be a number among words, such as "about 1.5" or "ca. 12"; a year is not.
 _HOLDS_NUMBER = re.compile(r"[0-9][.,][0-9]|(?<![\w(])(?!(?:19|20)\d\d\b)[0-9]+\b")
@@ -217,7 +217,7 @@ class _Table:
             return True
         if not _are_labels(cells):
             return False
-        if cells[-1].casefold().rstrip(":") in TOTALS and len(body) > 1:
+        if cells[-1].casefold().rstrip(":") in _TOTALS and len(body) > 1:
             raise self.error("this row looks like a total, not data; remove it", body[-1])
         return True
 

@@ -9,14 +9,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice, permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.graph import Array
-from .cells import CellError
-from .csv_sheet import names_set
+from .cells import CellError, is_word
+from .csv_sheet import TOTALS, names_set
 from .labels import Index, Pool
 from .sets import Domain, Set, duplicate, why_no_number
 from .sheet import HEADER, Sheet, is_value, plain_name
@@ -31,13 +32,17 @@ _VALUE_NAMES = ("value", "values")
 
 
 class Wanted(NamedTuple):
-    """The parameter's name and its indices' names; and the `key`, `column` and `default` given."""
+    """The parameter's name and its indices' names, and the `key`, `column` and `default` given.
+
+    With `may_be_labels`, values that are all words are read as their codes.
+    """
 
     name: str
     indices: Sequence[str | None] = ()
     key: Sequence[str | int] = ()
     column: str | int | None = None
     default: float | None = None
+    may_be_labels: bool = False
 
 
 class _Slot(NamedTuple):
@@ -57,22 +62,22 @@ class _Plan(NamedTuple):
     named: int
 
 
-def match(sheet: Sheet, domain: Domain, wanted: Wanted, pool: Pool) -> Array:
-    """The value of each of the domain's entries."""
+def match(sheet: Sheet, domain: Domain, wanted: Wanted, pool: Pool) -> tuple[Array, bool]:
+    """The value of each of the domain's entries, and whether those are labels."""
     if not len(sheet) and wanted.default is not None:
-        return np.full(domain.size, wanted.default)
+        return np.full(domain.size, wanted.default), False
     if not len(sheet):
         raise sheet.error("there is no row below the header", HEADER if sheet.file else None)
     table = _Table(sheet, domain, wanted, pool)
     if table.header_is_data():
         table = _Table(sheet.with_header_as_data(), domain, wanted, pool)
-    return table.values(table.plan())
+    return table.values(table.plan()), table.has_labels
 
 
 class _Table:
     def __init__(self, sheet: Sheet, domain: Domain, wanted: Wanted, pool: Pool) -> None:
         self.sheet, self.domain, self.wanted, self.pool = sheet, domain, wanted, pool
-        self.slots = list(self._slots())
+        self.slots, self.has_labels = list(self._slots()), False
         self.top = pool.codes(sheet.header)
         step = len(sheet) // SAMPLE_ROWS + 1
         samples = [pool.codes(column[::step]) for column in sheet.columns[:MOST_COLUMNS]]
@@ -94,12 +99,15 @@ class _Table:
     def header_is_data(self) -> bool:
         """Whether a long table starts at once: its first row is labels and then a number."""
         count, header = len(self.slots), self.sheet.header
-        return (
-            len(header) == count + 1
-            and is_value(header[-1])
-            and all(any(slot.index.find(self.top[:count]) >= 0) for slot in self.slots)
-            and all(max(fits[:count]) > 0 for fits in self.fits)
-        )
+        if len(header) != count + 1 or not is_value(header[-1]) or not all(header):
+            return False
+        found = np.array([slot.index.find(self.top[:count]) >= 0 for slot in self.slots])
+        if found.any(axis=0).all() and found.any(axis=1).all():
+            return all(max(fits[:count]) > 0 for fits in self.fits)
+        # A first label may be mistyped. A column of values is named by no number but a year.
+        is_named = any(self.is_named(slot, at) for slot in self.slots for at in range(count))
+        is_label = any(slot.index.find(self.top[-1:])[0] >= 0 for slot in self.slots)
+        return not (is_named or is_label or re.fullmatch("(19|20)[0-9]{2}", header[-1]))
 
     def is_named(self, slot: _Slot, column: int) -> bool:
         """Whether a column's name is the slot's. A corner such as `hour/bus` names the side."""
@@ -142,7 +150,7 @@ class _Table:
             if plain_name(header[at]) in (plain_name(self.wanted.name), *_VALUE_NAMES):
                 doubt += 1
             elif is_value(self.sheet.columns[at][0]) and not self.is_named(self.slots[slot], at):
-                doubt += 0.4 * (at == len(header) - 1) + 0.25 * (not self.fits[slot][at])
+                doubt += 0.9 * (at == len(header) - 1) + 0.25 * (not self.fits[slot][at])
         return doubt
 
     def _fit_across(self, down: Sequence[int], slot: _Slot) -> float:
@@ -153,12 +161,22 @@ class _Table:
         return share - float(found[list(down)].sum()) if share or down else -1
 
     def _across(self, down: Sequence[int | None], slot: _Slot) -> list[int]:
-        """The columns of values in a wide table. Without labels at the side, a row has a name."""
-        others = [at for at, name in enumerate(self.sheet.header) if at not in down and name]
-        if others and not any(at is not None for at in down):
-            is_name = not is_value(self.sheet.columns[others[0]][0])
-            return others[is_name and slot.index.find(self.top[others[:1]])[0] < 0 :]
+        """The columns of values in a wide table."""
+        known = (slot.index.find(self.top) >= 0).tolist()
+        others = [
+            at for at, each in enumerate(known) if at not in down and (each or self._holds[at])
+        ]
         return others
+
+    @cached_property
+    def _holds(self) -> list[bool]:
+        """Whether each column holds values: it has a name, and is neither remarks nor totals."""
+        return [
+            bool(name)
+            and name.casefold() not in TOTALS
+            and any(map(is_value, column[:SAMPLE_ROWS]))
+            for name, column in zip(self.sheet.header, self.sheet.columns, strict=True)
+        ]
 
     def plan(self) -> _Plan:
         plans = list(self.plans())
@@ -237,7 +255,7 @@ class _Table:
         values = np.full(domain.size, np.nan if default is None else default)
         try:
             chosen = cells if used.all() else [cells[at] for at in read.tolist()]
-            values[entries[read]] = sheet.numbers(chosen)
+            values[entries[read]] = self._numbers(chosen)
         except CellError as error:
             at = int(read[error.index])
             cause = error.cause.partition("; correct it")[0]
@@ -249,6 +267,13 @@ class _Table:
             cause = f"{self._entry(int(missing[0]))} is missing{more}"
             raise sheet.error(f"{cause}; add it, or give default = 0")
         return values
+
+    def _numbers(self, cells: list[str]) -> Array:
+        is_words = self.wanted.may_be_labels and cells and not is_value(cells[0])
+        if is_words and all(is_word(cell) and not is_value(cell) for cell in set(cells)):
+            self.has_labels = True
+            return self.pool.codes(cells)
+        return self.sheet.numbers(cells)
 
     def _entry(self, entry: int) -> str:
         return self.domain.layout.label(self.wanted.name, entry)

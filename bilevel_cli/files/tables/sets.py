@@ -13,7 +13,6 @@ from ...model import algebra
 from ...model.graph import Array, Node, Shape
 from ...model.labels import LISTED, Label, Layout
 from .cells import CellError
-from .data import TOTALS
 from .labels import TEXT, Index, Pool, label_of, places
 from .sheet import Sheet, is_value
 
@@ -58,6 +57,11 @@ class Column:
         if not all(map(is_value, filter(None, self.cells[:LISTED]))):
             return False
         return not any(self.cells[row] for row in np.flatnonzero(np.isnan(self.numbers)))
+
+    @property
+    def is_mostly_numeric(self) -> bool:
+        """Whether its words are more likely slips than labels."""
+        return self.is_numeric or bool(np.isnan(self.numbers).mean() <= 0.5)
 
     def numbers_at(self, rows: Array) -> Array:
         values = self.numbers[rows]
@@ -217,6 +221,8 @@ def set_of_sheet(
     columns = [Column(sheet, at, pool, default) for at in range(len(sheet.columns))]
     labels = [columns[at] for at in key]
     for column in labels:
+        if sheet.encoding_fault and not "".join(column.cells).isascii():
+            raise sheet.error(sheet.encoding_fault)
         if not all(column.cells):
             raise column.error("this row's label is missing", column.cells.index(""))
     if len(labels) == 1:
@@ -231,7 +237,6 @@ def set_of_sheet(
             if not Index([columns[0].codes, columns[1].codes]).repeat() and key[0] == 0:
                 cause += f"; if two columns label a row together, add key = [{names}]"
         raise labels[0].error(cause, twice[0])
-    _check_total(labels[0], columns)
     return found
 
 
@@ -239,15 +244,6 @@ def duplicate(sheet: Sheet, rows: tuple[int, int], label: Callable[[int], str]) 
     again, first = (shortened(label(row)) for row in rows)
     spelt = f", as '{first}'" * (again != first)
     return f"'{again}' is a duplicate: {sheet.where(rows[1])} has it too{spelt}"
-
-
-def _check_total(labels: Column, columns: Sequence[Column]) -> None:
-    """Refuse a last row that is named like a total, and is one."""
-    if len(labels.cells) > 2 and labels.cells[-1].casefold().rstrip(":") in TOTALS:
-        for values in (column.numbers for column in columns if column.is_numeric):
-            if np.isclose(values[-1], [values[:-1].sum(), values[:-1].mean()], 1e-3).any():
-                cause = "this row looks like a total, not data; remove it"
-                raise labels.error(cause, len(labels.cells) - 1)
 
 
 class Domain:

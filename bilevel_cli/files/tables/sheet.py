@@ -40,6 +40,7 @@ class Sheet:
     delimiter: str = ","
     decimal: str | None = "."
     first: int = 1
+    encoding_fault: str | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
