@@ -172,7 +172,12 @@ class Pool:
             return None
         last = alive[counts[self._owners[alive]] == 1]
         last = last[signed(low, high)[self._literals[last]] < self._holds[last]]
-        return list(zip(self._literals[last].tolist(), self._sides[last].tolist(), strict=True))
+        last = last[np.argsort(self._sides[last])]
+        return list(
+            dict(
+                zip(self._literals[last].tolist(), self._sides[last].tolist(), strict=True)
+            ).items()
+        )
 
     def broken(self, point: Array, low: Array, high: Array, most: float = math.inf) -> Fact | None:
         """The fact with the fewest living terms, and at most `most`, that a point breaks."""

@@ -9,8 +9,9 @@ from operator import or_
 
 import numpy as np
 
+from ....numerics.clock import Clock
 from ....numerics.triplets import Array, Matrix
-from .facts import Fact, combined
+from .facts import Fact, combined, signed
 from .form import Share
 from .gauges import Gauges
 from .milp import Solved, falling_ray
@@ -18,12 +19,13 @@ from .points import Harm, Points
 from .policy import moving_reply, no_dearer
 from .program import ROUNDING, extremes
 from .replies import Replies
-from .steps import free_costs, short_steps
+from .steps import StepTable, free_costs, unit_steps
 
 # The pool starts with at most this many terms.
 SEEDED_TERMS = 60_000
 # A block with no x in its rows, and at most this many replies, is written out at the start.
 FEW_REPLIES = 40
+RECALLED = 300
 _FIRST = np.zeros(1, int)
 
 
@@ -47,16 +49,34 @@ class Teacher:
         columns, values = block.cost.row
         saving = Matrix.of(np.zeros(len(columns)), columns, -values, (1, width))
         self._saving = None if block.cost.priced else gauges.watch(saving)
+        self.table = StepTable.of(block, self.loads) if self.stepping else None
+        # The replies that have given facts, and what each takes of the rows.
+        self._made, self._taken = np.zeros((0, own.width)), np.zeros((0, len(own.sides)))
         self.moving = not (own.integer.all() or form.whole[block.links.columns].all())
 
-    def safe_reply(self, points: Points) -> Array | None:
-        """A good reply that is feasible whatever x is."""
-        block = self.block
-        most = block.links.ranges(points.low, points.high)[1]
-        if not np.isfinite(most).all():
-            return None
-        room = (block.own.sides - most) + block.own.crumbs
-        return self.replies.solve(room, block.cost.cost, points.clock).point
+    def safe_room(self, low: Array, high: Array) -> Array:
+        """The sides that the block's rows keep, wherever x is in a box of the tree's columns."""
+        links, own = self._links, self.block.own
+        most = links.sums.ranges(low, high)[1]
+        watched = links.literals >= 0
+        tops = signed(high, low)[links.literals[watched]] * links.units[watched]
+        most[watched] = np.minimum(most[watched], tops)
+        return (own.sides - most) + own.crumbs
+
+    def good_reply(self, room: Array, cost: Array, clock: Clock) -> Array | None:
+        """A reply that fits this room and is better than those known to, if one is easily found."""
+        known = self._made[(self._taken <= room).all(axis=1)]
+        start = known[np.argmin(known @ cost)] if len(known) else None
+        if (
+            start is None
+            or not self.table
+            or self.replies.quick
+            or not self.block.own.integer.all()
+        ):
+            reply = self.replies.within(room, cost, clock).point
+        else:
+            reply = self.table.descended(room, start, clock)
+        return reply if start is None or reply is None or cost @ reply < cost @ start else None
 
     def escape(self, x: Array, reply: Array) -> Fact:
         """The leader has taken away the room for this reply."""
@@ -67,6 +87,8 @@ class Teacher:
 
     def of_reply(self, x: Array, reply: Array) -> Fact:
         """y is as good as this reply, unless the reply is not feasible."""
+        self._made = np.vstack([self._made[-RECALLED:], reply])
+        self._taken = np.vstack([self._taken[-RECALLED:], self.block.own.rows @ reply])
         if self._saving is None:
             cheaper = Fact.of(no_dearer(self.block, reply))
         else:
@@ -127,20 +149,36 @@ class Lessons:
 
     def seeds(self) -> Iterator[Fact]:
         """The facts that are known before any x is tried."""
+        yield from self.from_box(self.program.low, self.program.high)
         share = SEEDED_TERMS / len(self.teachers)
         for teacher in self.teachers:
             table, terms = teacher.replies.table, 0
             if table is not None and len(table) <= FEW_REPLIES and not teacher.block.linked.any():
                 yield from (teacher.of_reply(np.zeros(self.form.split), reply) for reply in table)
-            elif (reply := teacher.safe_reply(self.points)) is not None:
-                yield teacher.of_reply(np.zeros(self.form.split), reply)
-            for step in short_steps(teacher.block) if teacher.stepping else ():
+            for step in unit_steps(teacher.block) if teacher.stepping else ():
                 fact = teacher.of_step(*step)
                 terms += len(fact.literals)
                 if terms > share or self.clock.expired:
                     break
                 self.clock.meter.work += 0.1
                 yield fact
+
+    def from_box(self, low: Array, high: Array) -> Iterator[Fact]:
+        """Facts from replies that are feasible throughout a box, and so bound its costs."""
+        x = np.clip(0.0, low, high)[: self.form.split]
+        for teacher in self.teachers:
+            room = teacher.safe_room(low, high)
+            if np.isfinite(room).all():
+                reply = teacher.good_reply(room, teacher.block.cost.at(x), self.clock)
+                if reply is not None:
+                    self.clock.meter.work += 0.3
+                    yield teacher.of_reply(x, reply)
+
+    def from_steps(self, point: Array, low: Array, high: Array) -> Iterator[Fact]:
+        """Facts from the listed steps that are open at a point, which may be fractional."""
+        for table in (each.table for each in self.teachers if each.table):
+            self.clock.meter.work += table.work
+            yield from table.open_at(point, low, high)
 
     def from_answers(
         self, point: Array, answers: list[Solved], steps: bool = True

@@ -20,6 +20,7 @@ from .points import Points
 from .program import Program
 
 Result = scip.SCIP_RESULT
+_LOW, _HIGH, _VALUE = scip.Variable.getLbLocal, scip.Variable.getUbLocal, scip.Variable.getLPSol
 # Where the relaxation is unbounded, the tree minimises the greater of this and the scaled cost.
 FLOOR = -1e9
 # The ledger hears from the tree after about this much work, or this share of all so far.
@@ -33,6 +34,7 @@ _SETTINGS = {
     "presolving/maxrounds": 3,
     "estimation/restarts/restartpolicy": "n",
     "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/maxproprounds": 0,
     "conflict/enable": False,
     "propagating/probing/maxprerounds": 0,
     "propagating/obbt/freq": -1,
@@ -106,6 +108,7 @@ class Master:
             chckpriority=-5_000_000,
             propfreq=1 if propagates else -1,
             sepafreq=1 if separates else -1,
+            delayprop=True,
             needscons=False,
         )
         self.model.includeBranchrule(_Brancher(self), "follower", "", 1_000_000, -1, 1.0)
@@ -125,11 +128,11 @@ class Master:
         return Result.DIDNOTRUN
 
     def point(self) -> Array:
-        return np.array([each.getLPSol() for each in self.columns])
+        return np.array([*map(_VALUE, self.columns)])
 
     def box(self) -> tuple[Array, Array]:
         columns = self.columns
-        box = np.array([[c.getLbLocal() for c in columns], [c.getUbLocal() for c in columns]])
+        box = np.array([*map(_LOW, columns), *map(_HIGH, columns)]).reshape(2, -1)
         box[np.abs(box) >= 1e20] *= np.inf
         return box[0], box[1]
 
@@ -212,8 +215,8 @@ class Master:
             self.finished = True
             return
         if self.columns:
-            self.clock.meter.work += effort(model) - self._counted
-            self._counted = effort(model)
+            self.clock.meter.work += effort(model, self.milp.size) - self._counted
+            self._counted = effort(model, self.milp.size)
         status = model.getStatus()
         self.finished = status not in ("totalnodelimit", "timelimit", "userinterrupt")
         if status == "infeasible":

@@ -58,9 +58,8 @@ def cost_weight(cost: Array) -> float:
     return float(2.0 ** -round(math.log2(max(sizes.min(), sizes.max() / LARGEST_COST))))
 
 
-def effort(model: Any) -> float:
+def effort(model: Any, size: float) -> float:
     """The work that a model's solve has taken so far."""
-    size = 1 + model.getNVars(False) / 300
     return float(size * (model.getNTotalNodes() / 5 + model.getNLPIterations() / 30))
 
 
@@ -87,6 +86,7 @@ class Milp:
         searching: bool = False,
     ) -> None:
         self.program, self.doubtful = program, False
+        self.size = 1 + program.width / 300 + len(program.rows.values) / 3000
         self.model = model = scip.Model()
         model.hideOutput()
         model.setHeuristics(
@@ -183,9 +183,9 @@ class Milp:
         try:
             model.optimize()
             state = _STATES.get(end_of(model), "open")
-            clock.meter.work += 1 + len(self.variables) / 30
+            clock.meter.work += 3 * self.size
             if model.getStage() >= scip.SCIP_STAGE.SOLVING and model.getNTotalNodes():
-                clock.meter.work += effort(model)
+                clock.meter.work += effort(model, self.size)
             point = None
             if model.getNSols() and state != "infeasible":
                 solution = model.getBestSol()

@@ -58,7 +58,9 @@ class Replies:
         return bool(cost @ (y - other) <= np.abs(cost) @ noise)
 
     def best(self, x: Array, clock: Clock) -> Solved:
-        room, cost = self.block.room(x), self.block.cost.at(x)
+        return self.within(self.block.room(x), self.block.cost.at(x), clock)
+
+    def within(self, room: Array, cost: Array, clock: Clock) -> Solved:
         key = room.tobytes() + (cost.tobytes() if self.block.cost.priced else b"")
         clock.meter.work += 0.03
         if (found := self._known.get(key)) is None:

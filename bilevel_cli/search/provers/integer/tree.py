@@ -16,11 +16,13 @@ from .master import Master, Ration, Result
 from .milp import Solved
 
 SOURCE = "branch and cut"
-# The shares of the work that go to rounding x at fractional nodes, and to completing an x.
-ROUNDING_SHARE, COMPLETING_SHARE = 0.1, 0.1
+# The shares of the work at fractional nodes: for rounding x, for finding its best ties, and for
+# facts from steps and from replies that fit a whole node.
+ROUNDING_SHARE, COMPLETING_SHARE, STEPPING_SHARE, BOXING_SHARE = 0.08, 0.08, 0.1, 0.2
 # At a fractional node, a broken fact is branched on if it has at most this many terms left.
-NARROW = 0
-LINK, PRI, YP, GP = 0, 2, 0, -1
+NARROW = 2
+# The variables that the follower sees are branched on first, up to this share of the integers.
+FEW_LINKS = 1 / 3
 # The pool takes no more terms than this, as every node tests them all.
 MOST_TERMS = 400_000
 
@@ -36,11 +38,10 @@ class Tree(Master):
         integers = np.flatnonzero(program.integer[: form.size])
         first = np.isin(integers, form.linking)
         self._integers = np.concatenate([integers[first], integers[~first]])
-        for column in range(program.width):
-            priority = GP if column >= len(cost) else YP if column >= form.split else 0
-            self.model.chgVarBranchPriority(self.milp.variables[column], priority)
-        for column in integers[first]:
-            self.model.chgVarBranchPriority(self.milp.variables[column], PRI)
+        for variable in self.milp.variables[len(cost) :]:
+            self.model.chgVarBranchPriority(variable, -1)
+        for column in integers[first] if first.mean() <= FEW_LINKS else ():
+            self.model.chgVarBranchPriority(self.milp.variables[column], 1)
         self.pool = Pool(program.low, program.high)
         # The terms that are not plain bounds: those that hold everywhere, and each node's.
         self._cuts: list[Term] = []
@@ -48,7 +49,8 @@ class Tree(Master):
         # The least bound of a node that was settled by a point just inside it.
         self.edge = math.inf
         self._rounding = Ration(self.clock.meter, ROUNDING_SHARE)
-        self._asking = Ration(self.clock.meter, 0.3)
+        self._boxing = Ration(self.clock.meter, BOXING_SHARE)
+        self._stepping = Ration(self.clock.meter, STEPPING_SHARE)
         self._completing = Ration(self.clock.meter, COMPLETING_SHARE)
         for fact in lessons.seeds():
             self._learn(fact)
@@ -91,30 +93,6 @@ class Tree(Master):
 
     def at_fraction(self) -> Any:
         point, cut = self.point(), False
-        linking = self.form.linking
-        if LINK and self.exact and (np.abs(point - np.round(point))[linking] < 1e-7).all():
-            low, high = self.box()
-            fixed = (low[linking] == high[linking]).all()
-            if fixed or self._asking:
-                with self._asking:
-                    tidy = self.points.tidied(point)
-                    answers = self._try(tidy)
-                    facts = list(
-                        self.lessons.from_answers(
-                            np.r_[tidy[: self.form.split], point[self.form.split : self.form.size]],
-                            answers,
-                            steps=False,
-                        )
-                    )
-                self.tighten()
-                if sum(self._learn(fact, point) for fact in facts):
-                    return Result.CONSADDED
-                choices = [fact.within(low, high, self.whole) for fact in facts]
-                choices = [
-                    terms for terms in choices if not any(term.holds(point) for term in terms)
-                ]
-                if choices and len(min(choices, key=len)) <= LINK:
-                    return self._branch(min(choices, key=len), point)
         if self._rounding:
             with self._rounding:
                 tidy = self.points.tidied(point)
@@ -126,10 +104,17 @@ class Tree(Master):
             self.tighten()
         if cut:
             return Result.CONSADDED
-        if NARROW:
-            low, high = self.box()
-            if fact := self.pool.broken(point, low, high, NARROW):
-                return self._branch(fact.within(low, high, self.whole), point)
+        low, high = self.box()
+        if self._boxing:
+            with self._boxing:
+                for fact in self.lessons.from_box(low, high):
+                    self._learn(fact)
+        if self._stepping:
+            with self._stepping:
+                for fact in self.lessons.from_steps(point, low, high):
+                    self._learn(fact)
+        if fact := self.pool.broken(point, low, high, NARROW):
+            return self._branch(fact.within(low, high, self.whole), point)
         return Result.DIDNOTRUN
 
     def _try(self, tidy: Array) -> list[Solved]:
@@ -146,6 +131,8 @@ class Tree(Master):
     def enforce(self) -> Any:
         point, (low, high) = self.point(), self.box()
         self.clock.meter.work += 0.3 + len(self.pool) / 100_000
+        for fact in self.lessons.from_steps(point, low, high):
+            self._learn(fact)
         if fact := self.pool.broken(point, low, high):
             if self._rounding:
                 with self._rounding:
