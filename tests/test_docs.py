@@ -6,6 +6,7 @@ Each page gets an empty folder, and its `sh` blocks run there in order. The conv
   A command that reads `NAME.toml` of a bundled problem finds a copy.
 - A command must exit 0, or as its comment says: `bilevel solve bad.toml  # exits 2`.
   With `--method`, exit 1 also counts as having run, since the check may refute a local method.
+- Each line of a `text` block on the tutorial's page must be in the output of the command before it.
 - A command is skipped if it needs BOLIB, an m-file, a cluster or a shell variable.
 - A block is skipped if the line above it is `<!-- not run: the reason -->`, as for one that takes
   minutes.
@@ -29,6 +30,7 @@ from bilevel_cli.runs.result import Result
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- not run.*-->\n+)?```(\w*)\n((?s:.*?))^```", re.MULTILINE)
+OUTPUT = "output"
 NEEDS_MORE = re.compile(r"bolib|\.m\b|--scheduler|\$", re.IGNORECASE)
 
 
@@ -37,10 +39,12 @@ def text_of(name):
 
 
 def steps(page):
-    """Each file to save, as (name, text), and each command to run, as (None, line)."""
+    """Each file as (name, text), each command as (None, line), and its output as (OUTPUT, text)."""
     for skipped, language, text in BLOCK.findall(page):
         if named := re.match(r"# (\S+\.(?:toml|csv))\n", text):
             yield named[1], text
+        elif language == "text":
+            yield OUTPUT, text
         elif language in ("sh", "bash", "shell", "console") and not skipped:
             for line in text.replace("\\\n", " ").splitlines():
                 line = line.removeprefix("$ ")
@@ -54,7 +58,7 @@ def run(line, folder):
         if not copy.exists():
             shutil.copy(bundled()[read[1]], copy)
     script = f'set -o pipefail; bilevel() {{ "$PYTHON" -m bilevel_cli "$@"; }}\n{line}'
-    variables = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": str(ROOT)}
+    variables = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": str(ROOT), "COLUMNS": "80"}
     return subprocess.run(
         ["bash", "-c", script],
         cwd=folder,
@@ -72,13 +76,19 @@ def run(line, folder):
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_the_commands_run(page, tmp_path):
+    printed = []
     for name, text in steps(page.read_text(encoding="utf-8")):
+        if name == OUTPUT:
+            missing = [line for line in text.splitlines() if line.split() not in printed]
+            assert page.stem != "tutorial" or missing == []
+            continue
         if name:
             (tmp_path / name).write_text(text, encoding="utf-8")
             continue
         done, status = run(text, tmp_path), re.search(r"#.*exits (\d+)", text)
         allowed = [int(status[1])] if status else [0, 1] if "--method " in text else [0]
         assert done.returncode in allowed, f"{text}\n{done.stderr}"
+        printed = [line.split() for line in done.stdout.splitlines()]
         assert "Traceback" not in done.stderr, text
         for written in re.findall(r"--(?:plot|output) (\S+\.\w+)", text):
             assert (tmp_path / written).stat().st_size, text
@@ -98,7 +108,7 @@ def test_the_results_page_has_every_field():
 def test_every_option_is_in_the_manual():
     manual = "".join(each.read_text(encoding="utf-8") for each in PAGES)
     commands = (main.get_command(None, name) for name in COMMANDS)
-    options = {max(each.opts, key=len) for command in commands for each in command.params}
+    options = {max(each.opts + each.secondary_opts, key=len) for command in commands for each in command.params}
     assert [each for each in options if each.startswith("--") and each not in manual] == []
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -86,6 +86,8 @@ class _Session:
         self.in_order: list[Consumer] = []
         self.bad_inputs = 0
         self.last_error = ""
+        self.has_files = False
+        self.closed_pipe: BrokenPipeError | None = None
         self.pool: Pool
         self.sink: Sink
 
@@ -97,6 +99,7 @@ class _Session:
         targets = [delivery.output, delivery.plot, delivery.summary]
         check_targets(plan.sources, targets)
         check_input(plan, self.shown)
+        files: list[Consumer] = []
         if delivery.plot is not None:
             from ..report.picture import Picture
 
@@ -104,16 +107,18 @@ class _Session:
         if delivery.tables is not None:
             from ..report.tidy import TidyWriter
 
-            self.in_order.append(TidyWriter(plan, delivery.tables, targets, self.monitor.say))
+            files.append(TidyWriter(plan, delivery.tables, targets, self.monitor.say))
         self.pool = stack.enter_context(closing(self._new_pool()))
         stack.callback(self.monitor.hide)
         self._open_output(stack)
         if delivery.summary is not None:
             from ..report.summary import SummaryWriter
 
-            self.in_order.append(SummaryWriter(self.command, plan, delivery.summary))
+            files.append(SummaryWriter(self.command, plan, delivery.summary))
         if self.picture is not None:
-            self.in_order.append(self.picture)
+            files.append(self.picture)
+        self.in_order += files
+        self.has_files = bool(files)
 
     def _new_pool(self) -> Pool:
         if self.delivery.scheduler is None:
@@ -164,10 +169,10 @@ class _Session:
 
     def run(self) -> bool:
         """Whether Ctrl-C ended the batch."""
-        ordered = InOrder(lambda finished: _give(self.in_order, finished))
+        ordered = InOrder(lambda finished: self._give(self.in_order, finished))
 
         def deliver(finished: Finished) -> None:
-            _give(self.at_once, finished)
+            self._give(self.at_once, finished)
             self._note(finished)
             ordered.add(finished)
 
@@ -178,8 +183,26 @@ class _Session:
         self.monitor.hide()
         ordered.close()
         for consumer in self.at_once + self.in_order:
-            consumer.close()
+            with self._outliving_the_reader():
+                consumer.close()
+        if self.closed_pipe:
+            raise self.closed_pipe
         return batch.interrupted
+
+    def _give(self, consumers: Iterable[Consumer], finished: Finished) -> None:
+        for consumer in consumers:
+            with self._outliving_the_reader():
+                consumer.add(finished)
+
+    @contextmanager
+    def _outliving_the_reader(self) -> Iterator[None]:
+        """A plot, tables or a summary are still written after `| head` has gone."""
+        try:
+            yield
+        except BrokenPipeError as error:
+            if not self.has_files:
+                raise
+            self.closed_pipe = error
 
     def _observer(self) -> Callable[[Run, Iteration], None] | None:
         watchers = [each for each in (self.monitor, self.picture) if each and each.wants_iterations]
@@ -206,8 +229,3 @@ class _Session:
         if self.bad_inputs:
             return exits.BAD_INPUT
         return exits.SOLVED if self.monitor.solved == self.plan.size else exits.UNSOLVED
-
-
-def _give(consumers: Iterable[Consumer], finished: Finished) -> None:
-    for consumer in consumers:
-        consumer.add(finished)

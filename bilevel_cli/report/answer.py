@@ -54,7 +54,7 @@ def show_result(screen: Screen, result: Result, whole: Collection[str] = ()) -> 
     indexed = [each for each in tables if not labelled.is_inline(each)]
     own = [each for each in indexed if each.kind in ("leader", "follower")]
     labelled.show_variables(screen, own, _see)
-    for table in filter(_has_few_duals, indexed):
+    for table in filter(_has_telling_duals, indexed):
         labelled.show_short(screen, table, "dual", _see)
     _show_followers(screen, result)
     _show_rows(screen, _check(result), _method(result))
@@ -77,9 +77,11 @@ def _see(table: Table) -> str:
     return f"--show {shlex.quote(table.name)} prints them all"
 
 
-def _has_few_duals(table: Table) -> bool:
+def _has_telling_duals(table: Table) -> bool:
+    """Whether the leader reads a constraint's duals, or only a few of them are not 0."""
     duals = table.cleaned("dual") if table.kind == "constraint" else np.array([np.nan])
-    return not np.isnan(duals).all() and int(np.count_nonzero(duals)) <= labelled.ROWS
+    count = int(np.count_nonzero(np.nan_to_num(duals)))
+    return not np.isnan(duals).all() and (table.is_priced or 0 < count <= labelled.ROWS)
 
 
 def _status(result: Result) -> Rows:
@@ -106,7 +108,7 @@ def _point(result: Result, whole: Collection[str]) -> Rows:
     zeros = zeros if len(tables) > labelled.ROWS else set()
     rows = [(each, "value") for each in tables if each not in zeros]
     duals = [each for each in result.tables.values() if labelled.is_inline(each)]
-    rows += [(each, "dual") for each in filter(_has_few_duals, duals)][: labelled.ROWS]
+    rows += [(each, "dual") for each in filter(_has_telling_duals, duals)][: labelled.ROWS]
     for table, column in rows:
         advice = f"; {_see(table)}" * (labelled.is_cut(table) and table.name not in whole)
         label = table.name if column == "value" else f"dual({table.name})"

@@ -21,8 +21,8 @@ BARS, TICKS = 60, 30
 TICK_LENGTH = 20
 # Labels stand upright once they are this many characters together.
 UPRIGHT = 50
-# A grid with no more labels than this along one axis has a line for each.
-CURVES = LEGEND_ENTRIES // 4
+# A grid with at most CURVES labels one way, and at least SERIES the other, is drawn as lines.
+CURVES, SERIES = 3, 12
 _WHOSE: dict[str | None, str] = {"leader": "The leader's ", "follower": "The follower's "}
 
 
@@ -48,11 +48,12 @@ def draw_table(axes: Axes, table: Table) -> None:
     grid[tuple(layout.cells.T)] = values
     down, across = (0, 1) if layout.shape[0] <= layout.shape[1] else (1, 0)
     grid = grid.transpose(down, across)
-    if len(grid) <= CURVES:
+    if len(grid) <= CURVES and grid.shape[1] >= SERIES:
         for name, row in zip(layout.labels[down], grid, strict=True):
             axes.plot(row, ".-", lw=1, drawstyle="steps-mid", label=label(str(name)))
         calm(axes)
         finish(axes, title, label(table.indices[across]), column)
+        axes.legend()
     else:
         signed = np.nanmin(grid) < 0 < np.nanmax(grid)
         reach = np.nanmax(np.abs(grid)) if signed else None

@@ -18,7 +18,7 @@ CAUTIONS = {
     "pole": "the value of F leans on a pole",
     "tolerance": "the value of F leans on the feasibility tolerance",
 }
-_WORST_CASE = "Worst case: F if the follower breaks its ties against the leader, where that differs"
+_WORST_CASE = "Worst case: F if ties break against the leader, where that differs"
 
 
 def caution(result: Result) -> str | None:

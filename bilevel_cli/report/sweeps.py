@@ -146,6 +146,7 @@ def draw_entries(
     places = _places(axes, samples, axis)
     lines = _lines(samples, places)
     chosen = entries.foremost(max(1, min(CURVES, LEGEND_ENTRIES // len(lines))))
+    chosen = [each for each in chosen if np.nan_to_num(entries.column(each)).any()] or chosen
     for position, (entry, name) in enumerate((each, name) for each in chosen for name in lines):
         on, text = lines[name], ", ".join(filter(None, (entry, name)))
         style = ("." if axis == "start" else ".-", ".--")[position // 10 % 2]

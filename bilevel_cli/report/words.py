@@ -57,7 +57,7 @@ def value(item: Any, digits: int = 6, length: int = VECTOR_LENGTH) -> str:
     if item is None or isinstance(item, int | float):
         return str(item) if isinstance(item, int) else number(item, digits)
     if isinstance(item, Mapping):
-        return assignments(item, digits)
+        return f"({assignments(item, digits)})"
     if not isinstance(item, list | tuple):
         return plain(item)
     if len(item) <= length:

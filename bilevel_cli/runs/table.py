@@ -26,7 +26,7 @@ class Table:
     """`columns` has `value`, or `slack` and `dual`: a number for each element, NaN if unknown.
 
     Without `labels` it is a number, or a plain vector or matrix of this `shape`. A value within
-    `noise` of 0 is a solver's rounding.
+    `noise` of 0 is a solver's rounding. A constraint `is_priced` if the leader reads its duals.
     """
 
     name: str
@@ -35,6 +35,7 @@ class Table:
     labels: Layout | None = None
     shape: tuple[int, ...] = ()
     noise: float = 0.0
+    is_priced: bool = False
 
     @classmethod
     def of(cls, name: str, value: Any, axes: Sequence[Sequence[Label]] = ()) -> Table:

@@ -61,9 +61,8 @@ def tabulate(
     for level, known in zip(blocks, ({}, duals or {}), strict=True):
         for block, parts in level.items():
             columns = {"slack": _slacks(block, parts, values), "dual": _duals(block, known)}
-            tables.append(
-                Table(block.name, "constraint", columns, block.layout, _vector(block.size))
-            )
+            table = Table(block.name, "constraint", columns, block.layout, _vector(block.size))
+            tables.append(replace(table, is_priced=any(d.dual_of is block for d in problem.duals)))
     noise = _noise(problem, x, y)
     named: dict[str, Table] = {}
     for table in tables:

@@ -201,3 +201,9 @@ def test_json_needs_no_rich(shell):
     line = "-X importtime -m bilevel_cli solve shop.toml -m kkt -f json --tables out"
     output, imports = shell.python(*line.split()).communicate()
     assert json.loads(output)["status"] == "feasible" and not re.search(r"\| +rich", imports)
+
+
+def test_files_are_written_though_the_reader_of_the_report_has_gone(shell):
+    process = shell.start("solve shop.toml -m kkt --tables out")
+    process.stdout.close()
+    assert process.wait() == 141 and Path("out/price.csv").read_text().startswith("value\n")
