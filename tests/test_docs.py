@@ -108,7 +108,11 @@ def test_the_results_page_has_every_field():
 def test_every_option_is_in_the_manual():
     manual = "".join(each.read_text(encoding="utf-8") for each in PAGES)
     commands = (main.get_command(None, name) for name in COMMANDS)
-    options = {max(each.opts + each.secondary_opts, key=len) for command in commands for each in command.params}
+    options = {
+        max(each.opts + each.secondary_opts, key=len)
+        for command in commands
+        for each in command.params
+    }
     assert [each for each in options if each.startswith("--") and each not in manual] == []
 
 

@@ -21,6 +21,8 @@ Label = str | int
 EVERY = ("*", ":")
 # A message lists this many of a set's labels.
 LISTED = 6
+# A label is sought among up to this many pieces between commas.
+MOST_PIECES = 8
 _KEY = re.compile(r"([^\[]+?)\s*\[(.*)\]", re.DOTALL)
 
 
@@ -52,6 +54,8 @@ def _folded(label: Any) -> str | float:
     text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
         text = text[1:-1].strip()
+    if "," in text:
+        return ",".join(part.strip() for part in text.strip("()").split(","))
     with suppress(ValueError):
         if abs(number := float(text)) < 2**53:
             return number
@@ -108,7 +112,7 @@ class Layout:
 
     def select(self, name: str, key: str | Sequence[Any]) -> Array:
         """The elements at a label for each axis, or at the text between a key's brackets."""
-        labels = self._split(key) if isinstance(key, str) else key
+        labels = self.grouped(key.split(",")) if isinstance(key, str) else key
         if len(labels) != len(self.labels):
             count = f"{len(self.labels)} label{'s' * (len(self.labels) > 1)}"
             raise InputError(f"'{name}' takes {count}, as in {self.label(name, 0)}")
@@ -136,22 +140,27 @@ class Layout:
         labels, owner = self.labels[axis], self.sets[axis]
         if not owner:
             raise InputError(f"'{name}' has positions 0 to {len(labels) - 1} here, not '{label}'")
-        listed = ", ".join(map(str, labels[:LISTED])) + ", ..." * (len(labels) > LISTED)
+        listed = ", ".join(f"'{each}'" for each in labels[:LISTED]) + ", ..." * (
+            len(labels) > LISTED
+        )
         hint = suggestion(str(label), map(str, labels)) or f"; it has {listed}"
         raise InputError(f"'{label}' is not in {owner}, which indexes '{name}'{hint}")
 
-    def _split(self, text: str) -> list[str]:
-        """Cut at commas, but for those that are part of a label."""
-        pieces, labels = text.split(","), []
+    def grouped(self, pieces: Sequence[Any], whole: bool = True) -> list[str]:
+        """Labels from the pieces between commas, since a label may hold commas of its own.
+
+        Unless they are `whole`, the pieces may stop short of the last axes.
+        """
+        rest, labels = list(map(str, pieces)), []
         for axis in range(len(self.labels)):
-            spare = len(pieces) - (len(self.labels) - axis)
-            lengths = range(min(spare, LISTED) + 1, 1, -1)
-            known = (n for n in lengths if self.position(axis, ",".join(pieces[:n])) is not None)
-            if pieces:
+            needed = len(self.labels) - axis - 1 if whole else 0
+            lengths = range(min(len(rest) - needed, MOST_PIECES), 1, -1)
+            known = (n for n in lengths if self.position(axis, ",".join(rest[:n])) is not None)
+            if rest:
                 length = next(known, 1)
-                labels.append(",".join(pieces[:length]).strip())
-                del pieces[:length]
-        return labels + pieces
+                labels.append(",".join(rest[:length]).strip())
+                del rest[:length]
+        return labels + rest
 
     @cached_property
     def _exact(self) -> list[dict[str, int]]:

@@ -81,7 +81,8 @@ def _elements(variable: Variable, parts: list[tuple[str | None, Any]], partial: 
             chosen = layout.select(name, inside)
             values[chosen] = _listed(f"{name}[{inside}]", value, len(chosen), fills=True)
         elif isinstance(value, Mapping) or (variable.layout and hasattr(value, "items")):
-            for labels, item in _labelled(layout, value):
+            for pieces, item in _labelled(layout, value):
+                labels = layout.grouped(pieces, whole=False)
                 rest = (EVERY[0],) * (len(layout.labels) - len(labels))
                 chosen = layout.select(name, (*labels, *rest))
                 values[chosen] = _listed(name, item, len(chosen), fills=True)
@@ -97,19 +98,25 @@ def _elements(variable: Variable, parts: list[tuple[str | None, Any]], partial: 
 def _labelled(layout: Layout, value: Any) -> Iterator[tuple[tuple[Any, ...], Any]]:
     """The labels and values in nested dicts, dicts with tuples for keys, a Series or a frame."""
     if hasattr(value, "columns"):
-        rows_first = all(layout.position(0, label) is not None for label in value.index)
+        sides = (",".join(map(str, _pieces(label))) for label in value.index)
+        rows_first = all(layout.position(0, label) is not None for label in sides)
+        is_column = value.shape[1] == 1 and len(layout.labels) <= value.index.nlevels
         for column, series in value.items():
             for row, item in series.items():
                 if not (isinstance(item, float) and math.isnan(item)):
-                    labels = (row, column) if rows_first else (column, row)
-                    yield (row,) if len(layout.labels) == value.shape[1] == 1 else labels, item
+                    down, across = _pieces(row), () if is_column else _pieces(column)
+                    yield (*down, *across) if rows_first else (*across, *down), item
         return
     for key, item in value.items():
-        labels = key if isinstance(key, tuple) else (key,)
+        labels = _pieces(key)
         if hasattr(item, "items"):
             yield from (((*labels, *rest), each) for rest, each in _labelled(layout, item))
         elif item is not None:
             yield labels, item
+
+
+def _pieces(key: Any) -> tuple[Any, ...]:
+    return key if isinstance(key, tuple) else (key,)
 
 
 def _array(name: str, value: Any) -> Array:

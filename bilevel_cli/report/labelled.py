@@ -195,7 +195,8 @@ def _as_grid(table: Table, column: str, chosen: Array, turned: bool, zero: str) 
     inside = np.flatnonzero(np.isin(down, side) & np.isin(across, top))
     texts = [words.number(each, DIGITS) if each else zero for each in values[inside].tolist()]
     cells[np.searchsorted(side, down[inside]), np.searchsorted(top, across[inside])] = texts
-    headings = [table.indices[axes[0]], *(str(layout.labels[axes[1]][at]) for at in top)]
+    corner = " \\ ".join(table.indices[axis] for axis in axes)
+    headings = [corner, *(str(layout.labels[axes[1]][at]) for at in top)]
     rows = [[str(layout.labels[axes[0]][at]), *row] for at, row in zip(side, cells, strict=True)]
     return _Grid(headings, rows, 1, int(np.count_nonzero(values[inside])))
 

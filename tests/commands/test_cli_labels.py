@@ -7,12 +7,14 @@ import re
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
 
 import bilevel_cli
 from bilevel_cli import InputError
 from bilevel_cli.files.sources import shipped
 from bilevel_cli.report.flat import csv_cells, nested
+from bilevel_cli.runs.holding import held_values
 
 SCHEMA = json.loads((shipped("formats") / "result.schema.json").read_text())
 # Each town buys value - price of each good, if that is positive, and is offered only what it
@@ -57,7 +59,9 @@ def table(path):
 def test_the_report_has_columns_and_grids_with_the_zeros_counted(shell):
     text = shell(f"verify market.toml {AT_BEST}").stdout
     assert re.search(r"GOOD +value\n.*\ntea +3.5\n=x +2\na, b +4.5\n", text)
-    assert re.search(r"TOWN +tea +=x +a, b\n.*\nZürich +4.5 +2 +4.5\nBern +2.5 +\.\n1 zero ", text)
+    assert re.search(
+        r"TOWN . GOOD +tea +=x +a, b\n.*\nZürich +4.5 +2 +4.5\nBern +2.5 +\.\n1 zero ", text
+    )
     assert "sold, stock" in text and max(map(len, text.splitlines())) <= 80
 
 
@@ -284,3 +288,17 @@ def test_a_matrix_definition_has_rows_and_columns():
     result = bilevel_cli.verify(document, {"x": 0, "y": [2, 3]})
     assert [each["value"] for each in result.table("D")] == [2, 0, 0, 3]
     assert result.table("M")[1] == {"row": 0, "column": 1, "value": 20}
+
+
+@pytest.mark.parametrize(
+    "fix", [{"toll[A,B,1]": 3}, {"toll[(a, b), 01]": 3}, {"toll": {("A", "B"): {1: 3}}}]
+)
+def test_a_key_of_two_columns_is_one_label(shell, fix):
+    Path("arcs.csv").write_text("from,to\nA,B\nB,A\n")
+    document = {
+        "sets": {"ARC": {"file": "arcs.csv", "key": ["from", "to"]}, "T": "range(2)"},
+        "upper": {"variables": {"toll[ARC, T]": {"min": 0}}, "minimize": "sum(toll)"},
+        "lower": {"variables": {"y": {}}, "minimize": "y^2"},
+    }
+    (held,) = held_values(bilevel_cli.load(document), fix).values()
+    assert np.nan_to_num(held).tolist() == [0, 3, 0, 0]
