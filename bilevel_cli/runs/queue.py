@@ -7,6 +7,7 @@ from collections.abc import Collection
 
 from .execute import Finished
 from .plan import Plan, Run, Warm
+from .result import strict
 
 
 class Queue:
@@ -43,6 +44,5 @@ class Queue:
             return
         result = finished.result
         if result.point and (result.solved or result.stop == "converged"):
-            record = result.to_dict()
-            self._warm[index] = Warm(record["point"], record["multipliers"])
+            self._warm[index] = Warm(strict(result.point), strict(result.multipliers))
         self._ready.setdefault(index // self.plan.group_size, deque()).append(index)
