@@ -19,7 +19,6 @@ from .importers.mps.export import exported
 from .importers.mps.writer import pair_texts
 from .reader import build_problem
 from .sources import Pair, Source, find_sources, in_folder
-from .text import decode
 from .writer import json_text, toml_text
 
 if TYPE_CHECKING:
@@ -138,10 +137,7 @@ class _Converter:
         become TOML."""
         problem = source.load()
         self.inputs += source.paths
-        is_toml = not (
-            isinstance(source, Pair)
-            or decode(source.content or b"", source.file).lstrip().startswith("{")
-        )
+        is_toml = not (isinstance(source, Pair) or source.text().lstrip().startswith("{"))
         name = "problem" if self.request.source == STANDARD_STREAM else source.stem
         path, kind = self.place(name, "json" if is_toml else "toml")
         try:

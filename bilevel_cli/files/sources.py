@@ -52,6 +52,9 @@ class Source:
 
         return parse_document(self._content(), self.file)
 
+    def text(self) -> str:
+        return decode(self._content(), self.file)
+
     @property
     def stem(self) -> str:
         return Path(self.file).stem
@@ -66,7 +69,7 @@ class Source:
     def digest(self) -> str:
         """A hash of the file and its data, all of which the source holds from now on."""
         with suppress(InputError, RecursionError):
-            if "file" in decode(self._content(), self.file).casefold():
+            if "file" in self.text().casefold():
                 for name, _ in _data_tables(self.document()):
                     with suppress(InputError):
                         self._read_data(name.replace("\\", "/"))
@@ -149,6 +152,11 @@ class Pair(Source):
 
         aux, (file, content) = self._aux(), self._half(mps=True)
         return instance(aux.text("@NAME") or self.stem, aux, read_mps(content, file), file)
+
+    def text(self) -> str:
+        from .importers.mps.lines import unpacked
+
+        return decode(unpacked(self._content(), self.file), self.file)
 
     @property
     def stem(self) -> str:

@@ -167,7 +167,7 @@ def test_resume_runs_again_what_failed_for_an_outside_reason(shell):
     ]
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", ["fork", "win32"])
 def test_a_worker_that_dies_or_stops_within_a_message_costs_one_record(shell, method):
     line = f"solve {models(shell, 'torn', 'frozen', 'b')} -m kkt --time-limit 0.1 -f jsonl"
     process = shell.start(line, unruly=True, method=method)

@@ -16,7 +16,7 @@ from bilevel_cli.commands.main import main
 from bilevel_cli.files.sources import Source
 from bilevel_cli.methods import kkt
 from bilevel_cli.methods.base import Outcome
-from bilevel_cli.runs import channel, child, worker
+from bilevel_cli.runs import batch, channel, child, worker
 
 worker.CHECK_SECONDS, worker.OVERRUN_SECONDS, worker.HAND_IN_SECONDS["time-limit"] = 0, 1, 0.5
 library, load = ctypes.PyDLL(None), Source.load
@@ -71,8 +71,9 @@ def solve(problem, request):
 
 
 kkt.solve, Source.load = solve, noisy_load
-if os.environ["START_METHOD"] == "darwin":
-    worker.sys = child.sys = types.SimpleNamespace(platform="darwin", stdout=sys.stdout)
+if (platform := os.environ["START_METHOD"]) in ("darwin", "win32"):
+    worker.sys = child.sys = types.SimpleNamespace(platform=platform, stdout=sys.stdout)
+    batch.HAS_JOB_CONTROL = worker.HAS_JOB_CONTROL = child.HAS_JOB_CONTROL = platform == "darwin"
 if __name__ == "__main__":
     if os.environ["START_METHOD"] == "spawn":
         multiprocessing.set_start_method("spawn")
