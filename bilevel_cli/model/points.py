@@ -17,6 +17,8 @@ from .labels import EVERY, Layout, split_key
 if TYPE_CHECKING:
     from .problem import Problem, Variable
 
+VALUE = "value"
+
 
 def read_point(
     variables: Sequence[Variable], point: Mapping[str, Any], partial: bool = False
@@ -76,7 +78,8 @@ def _elements(variable: Variable, parts: list[tuple[str | None, Any]], partial: 
     name, layout = variable.name, variable.layout or Layout.numbered(variable.size)
     values = np.full(variable.size, math.nan)
     fills = partial or len(parts) > 1 or variable.layout is not None
-    for inside, value in sorted(parts, key=lambda part: part[0] is not None):
+    for inside, given in sorted(parts, key=lambda part: part[0] is not None):
+        value = _untidied(given, len(layout.labels))
         if inside is not None:
             chosen = layout.select(name, inside)
             values[chosen] = _listed(f"{name}[{inside}]", value, len(chosen), fills=True)
@@ -93,6 +96,18 @@ def _elements(variable: Variable, parts: list[tuple[str | None, Any]], partial: 
         else:
             values[layout.order] = _listed(name, value, variable.size, fills)
     return values
+
+
+def _untidied(value: Any, indices: int) -> Any:
+    """The rows that `Result.table` gives, or a frame of them, as a dict by label."""
+    rows = value
+    if hasattr(value, "columns") and list(value.columns)[indices:] == [VALUE]:
+        rows = value.to_dict("records")
+    if not (isinstance(rows, list) and rows and isinstance(rows[0], Mapping)):
+        return value
+    if not all(isinstance(row, Mapping) and list(row)[-1:] == [VALUE] for row in rows):
+        raise InputError(f"each row must have its labels, and then '{VALUE}'")
+    return {tuple(row.values())[:-1]: row[VALUE] for row in rows}
 
 
 def _labelled(layout: Layout, value: Any) -> Iterator[tuple[tuple[Any, ...], Any]]:

@@ -166,6 +166,15 @@ def test_a_saved_point_follows_its_labels_when_a_table_is_sorted(shell, suffix):
     [
         BEST["buy"],
         [4.5, 2, 4.5, 2.5, 0],
+        [
+            {"TOWN": town, "GOOD": good, "value": value}
+            for town, good, value in [
+                ("Zürich", "*", 4.5),
+                ("Zürich", "=x", 2),
+                ("Bern", "*", 0),
+                ("Bern", "tea", 2.5),
+            ]
+        ],
         {"Bern": {"a, b": 0, "tea": 2.5}, "Zürich": [4.5, 2, 4.5]},
         {("zürich", "*"): 4.5, ("Zürich", "=x"): 2, ("Bern", "tea"): 2.5, ("Bern", "a, b"): 0},
     ],
