@@ -128,6 +128,8 @@ def _objectives(result: Result) -> Rows:
         yield "Bound on F", words.number(result.bound, DIGITS) + gap
     if (worst := columns.worst_case(result)) is not None:
         meaning = 'F if ties break against the leader; ties = "pessimistic" plans for that'
+        if any(each.is_priced for each in result.tables.values()):
+            meaning = "F if tied replies and tied duals go against the leader"
         yield "Worst case", f"{words.number(worst, DIGITS - 1)}: {meaning}"
     if known := result.known:
         value = known["upper_objective"]

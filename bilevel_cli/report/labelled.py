@@ -11,6 +11,7 @@ from rich.text import Text
 
 from ..model.graph import Array
 from ..model.labels import Layout
+from ..numerics.arrays import distinct
 from ..runs.table import Table
 from . import words
 from .screen import Screen
@@ -181,7 +182,7 @@ def _as_list(table: Table, columns: Sequence[str], chosen: Array, zero: str = "0
 
 def _places(layout: Layout, chosen: Array, turned: bool) -> tuple[Array, Array]:
     """The rows and columns of these elements, counting only those that hold one."""
-    down, across = (np.unique(each, return_inverse=True)[1] for each in layout.cells[chosen].T)
+    down, across = (np.searchsorted(distinct(each), each) for each in layout.cells[chosen].T)
     return (across, down) if turned else (down, across)
 
 
@@ -189,10 +190,10 @@ def _as_grid(table: Table, column: str, chosen: Array, turned: bool, zero: str) 
     layout, values = table.layout, table.cleaned(column)
     assert layout is not None
     axes = (1, 0) if turned else (0, 1)
-    side, top = (np.unique(layout.cells[chosen, axis]) for axis in axes)
+    side, top = (distinct(layout.cells[chosen, axis]) for axis in axes)
     cells = np.full((len(side), len(top)), "", dtype=object)
     down, across = (layout.cells[:, axis] for axis in axes)
-    inside = np.flatnonzero(np.isin(down, side) & np.isin(across, top))
+    inside = np.flatnonzero(np.isin(down, side, kind="table") & np.isin(across, top, kind="table"))
     texts = [words.number(each, DIGITS) if each else zero for each in values[inside].tolist()]
     cells[np.searchsorted(side, down[inside]), np.searchsorted(top, across[inside])] = texts
     corner = " \\ ".join(table.indices[axis] for axis in axes)

@@ -17,7 +17,7 @@ from .summary import is_papers_study, show_summary
 
 # A long sweep is printed this many rows at a time, so that it need not be held in memory.
 PAGE_ROWS = 200
-# A sweep's rows have from FEW to DECISIONS of the leader's decisions, as the screen allows.
+# A sweep's rows have up to DECISIONS of the leader's, as the screen allows, and a FEW replies.
 DECISIONS, FEW = 8, 3
 # Those decisions are chosen among the first so many entries of each variable.
 CANDIDATES = 500
@@ -109,7 +109,7 @@ class SweepView:
             self.is_cut |= DECISIONS < len(own.labels)
             yield {**_written(own, own.foremost(DECISIONS)), **_written(reply, reply.labels)}
         self.is_cut |= own.is_cut
-        for count in range(DECISIONS, FEW - 1, -1):
+        for count in range(DECISIONS, 1, -1):
             self.is_cut |= count < len(own.labels)
             yield _written(own, own.foremost(count))
 

@@ -40,9 +40,12 @@ class WholeView:
     def __init__(self, plan: Plan, screen: Screen, whole: Sequence[str]) -> None:
         self.plan, self.screen, self.whole = plan, screen, whole
         self.found: list[tuple[str, list[Table]]] = []
+        self.missing, self.has_points = list(whole), False
 
     def add(self, finished: Finished) -> None:
         result = finished.result
+        self.has_points |= bool(result.tables)
+        self.missing = [key for key in self.missing if not named_tables(result, [key])]
         if tables := named_tables(result, self.whole):
             keys = words.assignments(self.plan.keys(finished.run))
             title = ", ".join(filter(None, (result.problem, keys)))
@@ -54,3 +57,5 @@ class WholeView:
                 self.screen.heading(title)
             for table in tables:
                 labelled.show_whole(self.screen, table)
+        for key in self.missing if self.has_points else ():
+            self.screen.line(f"\n--show: no result has anything named '{key}'.")

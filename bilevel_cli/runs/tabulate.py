@@ -68,7 +68,7 @@ def tabulate(
     for table in tables:
         name = distinct([table.name], named)[0] if table.name in named else table.name
         if table.size:
-            named[name] = replace(table, name=name, noise=noise)
+            named[name] = replace(table, name=name, noise=noise * _unit(table))
     return named
 
 
@@ -139,6 +139,13 @@ def _duals(block: Block, duals: Mapping[str, Any]) -> Array:
     if (given := duals.get(block.name)) is None:
         return np.full(block.size, np.nan)
     return block.layout.unnested(given) if block.layout else np.array(given, float).ravel()
+
+
+def _unit(table: Table) -> float:
+    """A definition may be small throughout, as a probability is, without mattering to any row."""
+    if table.kind != "definition":
+        return 1.0
+    return float(np.clip(np.abs(np.nan_to_num(table.columns["value"])).max(), NOISE, 1.0))
 
 
 def _noise(problem: Problem, x: Array, y: Array) -> float:

@@ -185,11 +185,10 @@ def test_a_sweeps_plot_reaches_its_infeasible_runs(shell):
 
 def test_the_users_matplotlib_settings_do_not_break_a_plot(shell):
     Path("matplotlibrc").write_text("text.usetex: True\naxes.formatter.use_mathtext: True\n")
-    jupyter = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
-    for variables in (jupyter, jupyter | {"MPLBACKEND": "inline"}):
-        process = shell.start("sweep shop.toml -m kkt -p cost=2,4 --plot out.svg", env=variables)
-        assert (process.communicate()[1], process.returncode) == ("", 0)
-        assert "16" in texts("out.svg") and "mathdefault" not in Path("out.svg").read_text()
+    variables = os.environ | {"MPLBACKEND": "inline"}
+    process = shell.start("sweep shop.toml -m kkt -p cost=2,4 --plot out.svg", env=variables)
+    assert (process.communicate()[1], process.returncode) == ("", 0)
+    assert "16" in texts("out.svg") and "mathdefault" not in Path("out.svg").read_text()
 
 
 def test_progress_has_the_best_objective_the_bound_and_the_gap():

@@ -69,10 +69,11 @@ def test_noise_is_zero_unless_the_units_are_that_small(shell):
     text = shell(f"verify market.toml {AT_BEST} --at 'buy[Bern, a, b]=3e-9'").stdout
     assert "1 zero left out" in text
     Path("tiny.toml").write_text(
-        'upper = { variables.x = {}, minimize = "x" }\n'
+        'definitions.risk = "x / 1e9"\nupper = { variables.x = {}, minimize = "x" }\n'
         'lower = { variables.y = {}, minimize = "(1e9 * y - x)^2" }'
     )
     assert re.search(r"y +3e-09\n", shell("verify tiny.toml --at x=3 --at y=3e-9").stdout)
+    assert "\n3e-09\n" in shell("verify tiny.toml --at x=3 --at y=1 --show risk").stdout
 
 
 def test_the_record_has_nested_lists_and_axes(shell):
@@ -311,3 +312,8 @@ def test_a_key_of_two_columns_is_one_label(shell, fix):
     }
     (held,) = held_values(bilevel_cli.load(document), fix).values()
     assert np.nan_to_num(held).tolist() == [0, 3, 0, 0]
+
+
+def test_among_several_problems_each_shows_what_it_has(shell):
+    text = shell(f"solve market.toml {shell.model()} -m kkt --show sold,slod").stdout
+    assert text.count("sold (a definition)") == 1 and "anything named 'slod'" in text
