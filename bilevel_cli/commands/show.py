@@ -43,7 +43,6 @@ def show(
     structure shows, such as whether the follower is convex. Several problems get a line each.
     """
     from ..files.sources import find_sources
-    from ..files.text import decode
     from ..report.description import describe, show_descriptions
     from ..report.records import write_rows
     from ..report.screen import Screen
@@ -61,7 +60,7 @@ def show(
     if descriptions:
         with open_sink(output) as sink:
             if as_written:
-                sink.write(decode(sources[0].content or b"", sources[0].file))
+                sink.write(sources[0].text())
                 _note_tables(sources[0])
             elif (format := output_format(format, output)) == "table":
                 show_descriptions(Screen(sink), descriptions, one=len(sources) == 1)

@@ -78,7 +78,7 @@ def read_point(texts: Iterable[str], key: str) -> dict[str, list[float]]:
 
 
 def _held(text: str, name: str) -> float | list[float]:
-    values = _numbers(text, "--fix", name)
+    values = list(map(_whole_if_so, _numbers(text, "--fix", name)))
     return values[0] if len(values) == 1 else values
 
 
@@ -102,9 +102,12 @@ def read_held_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
 def _parameter(text: str) -> Any:
     """A number if the text is one; otherwise the text, which the reader takes as an expression."""
     try:
-        value = number(text, "--param")
+        return _whole_if_so(number(text, "--param"))
     except InputError:
         return text
+
+
+def _whole_if_so(value: float) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 

@@ -147,7 +147,9 @@ class Picture:
             return self._sweep_panels()
         if self.alone:
             answer = self._answer_panels()
-            return answer + (self._history_panels() if self.wants_iterations or not answer else [])
+            steps = (each for history in self.histories.values() for each in history)
+            moved = any(each.upper_objective is not None for each in steps)
+            return answer + (self._history_panels() if moved or not answer else [])
         if self.wants_iterations:
             return self._history_panels()
         columns = self.tally.columns
