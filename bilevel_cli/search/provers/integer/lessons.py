@@ -14,6 +14,7 @@ from ....numerics.triplets import Array, Matrix
 from .facts import Fact, combined, signed
 from .form import Share
 from .gauges import Gauges
+from .menus import Menu
 from .milp import Solved, falling_ray
 from .points import Harm, Points
 from .policy import moving_reply, no_dearer
@@ -44,7 +45,8 @@ class Teacher:
             np.concatenate([block.links.values, own.rows.values]),
             (len(own.sides), width),
         )
-        self.stepping = bool((np.abs(free_costs(block)) > 0).any())
+        menu = Menu.of(block, replies.table, None)
+        self.stepping = not menu and bool((np.abs(free_costs(block)) > 0).any())
         self.loads = gauges.watch(loads if self.stepping else loads.where(loads.rows < 0))
         columns, values = block.cost.row
         saving = Matrix.of(np.zeros(len(columns)), columns, -values, (1, width))
@@ -151,17 +153,28 @@ class Lessons:
         """The facts that are known before any x is tried."""
         yield from self.from_box(self.program.low, self.program.high)
         share = SEEDED_TERMS / len(self.teachers)
-        for teacher in self.teachers:
-            table, terms = teacher.replies.table, 0
-            if table is not None and len(table) <= FEW_REPLIES and not teacher.block.linked.any():
-                yield from (teacher.of_reply(np.zeros(self.form.split), reply) for reply in table)
-            for step in unit_steps(teacher.block) if teacher.stepping else ():
-                fact = teacher.of_step(*step)
-                terms += len(fact.literals)
+        for index, teacher in enumerate(self.teachers):
+            terms = 0
+            for fact in self._first_facts(index, teacher):
+                terms += len(fact.literals) + sum(len(each.columns) for each in fact.others) / 10
                 if terms > share or self.clock.expired:
                     break
                 self.clock.meter.work += 0.1
                 yield fact
+
+    def _first_facts(self, index: int, teacher: Teacher) -> Iterator[Fact]:
+        block, table, harms = teacher.block, teacher.replies.table, self.points.harms
+        x = np.clip(0.0, self.points.low, self.points.high)
+        menu = Menu.of(block, table, harms[0].shares.get(index) if harms else None)
+        if menu and not block.cost.priced:
+            escapes = [teacher.escape(x, choice) for choice in menu.choices]
+            yield from map(Fact.of, menu.preferences(escapes, self.program))
+        elif menu and not block.linked.any():
+            yield from map(Fact.of, menu.margins(self.form.whole))
+        elif table is not None and len(table) <= FEW_REPLIES and not block.linked.any():
+            yield from (teacher.of_reply(x, reply) for reply in table)
+        if teacher.stepping:
+            yield from (teacher.of_step(*step) for step in unit_steps(block))
 
     def from_box(self, low: Array, high: Array) -> Iterator[Fact]:
         """Facts from replies that are feasible throughout a box, and so bound its costs."""

@@ -11,6 +11,8 @@ from ....numerics.triplets import Array
 from .points import Points
 
 SOURCE = "local search"
+# No move takes a variable beyond this, where F may be falling without limit.
+FAR = 1e9
 
 
 def wandering(points: Points, random: np.random.Generator) -> Iterator[None]:
@@ -57,8 +59,8 @@ def _moves(points: Points, x: Array, random: np.random.Generator) -> Iterator[Ar
     def moved(start: Array, column: int, sign: float) -> Array:
         length = spans[column] * 2.0 ** -random.integers(1, 10)
         end = start.copy()
-        end[column] += sign * (math.ceil(length) if integer[column] else length)
-        return np.clip(end, points.low, points.high)
+        end[column] += sign * (np.ceil(length) if integer[column] else length)
+        return np.clip(end, points.low, points.high) if abs(end[column]) < FAR else start.copy()
 
     for choice in random.permutation(np.tile(np.arange(2 * len(linking)), 2)).tolist():
         column = linking[choice // 2]

@@ -38,9 +38,11 @@ class Tree(Master):
         integers = np.flatnonzero(program.integer[: form.size])
         first = np.isin(integers, form.linking)
         self._integers = np.concatenate([integers[first], integers[~first]])
-        for variable in self.milp.variables[len(cost) :]:
-            self.model.chgVarBranchPriority(variable, -1)
-        for column in integers[first] if first.mean() <= FEW_LINKS else ():
+        # Once y is whole, a price usually is too.
+        in_rows = np.isin(integers, np.concatenate([each.links.columns for each in form.blocks]))
+        for column in (*integers[first & ~in_rows], *range(len(cost), program.width)):
+            self.model.chgVarBranchPriority(self.milp.variables[column], -1)
+        for column in integers[in_rows] if in_rows.mean() <= FEW_LINKS else ():
             self.model.chgVarBranchPriority(self.milp.variables[column], 1)
         self.pool = Pool(program.low, program.high)
         # The terms that are not plain bounds: those that hold everywhere, and each node's.
