@@ -103,6 +103,8 @@ def _meets(rows, x, ys):
 def drawn(kind, random):
     if kind == "interdiction":
         return _interdiction(random)
+    if kind == "families" and random.random() < 0.5:
+        return _menus(random)
     twists = {kind} | {each for each in ("mixed", "prices") if random.random() < 0.25}
     if kind == "pure":
         twists = set()
@@ -152,6 +154,25 @@ def drawn(kind, random):
             F[random.integers(2)][-1] *= tier
         else:
             f[1][-1] *= min(tier, 1e8)
+    return model
+
+
+def _menus(random):
+    """Two customers who each pick one of n things, which the leader opens or prices."""
+    n, priced = random.integers(2, 4), random.random() < 0.5
+    none, unit, each = np.zeros(n), np.eye(2 * n), np.tile(np.eye(n), 2)
+    sizes = random.integers(1, 4, 2).repeat(n)
+    F = random.integers(-1, 4, n) * 1.0, random.integers(-5, 4, 2 * n) * 1.0, -each * sizes * priced
+    f = none, random.integers(-4, 1, 2 * n) * random.choice([1, 0.5]), each * priced
+    x_high = np.full(n, 4.0 if priced else random.choice([1.0, 1.0, 2.0]))
+    model = Model(x_high, np.ones(2 * n), none == 0, np.ones(2 * n, bool), F, f)
+    model.pessimistic = random.random() < 0.5
+    for customer in np.eye(2).repeat(n, axis=1):
+        model.follower.append((none, customer, 1, random.random() < 0.4))
+    if not priced or random.random() < 0.2:
+        model.follower += [(-each[:, j], unit[j], 0, False) for j in range(2 * n)]
+    if random.random() < 0.3:
+        model.leader.append((none, unit[0] + unit[n], 1, False))
     return model
 
 

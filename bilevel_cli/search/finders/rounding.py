@@ -31,7 +31,6 @@ class Rounding(Stage):
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        self._random = np.random.default_rng(ledger.request.seed)
         self._tries: Iterator[None] | None = None
 
     @classmethod
@@ -76,22 +75,23 @@ class Rounding(Stage):
             if found.solved:
                 points.attempt(points.tidied(found.point[: form.split]), SOURCE)
             yield
+        random = np.random.default_rng(self.ledger.request.seed)
         milp = Milp(program, 1e-7, {}, searching=True)
         for blend in BLENDS:
             if (point := milp.solve(form.cost + blend * own, clock, NODES).point) is not None:
                 self._settle(points, points.tidied(point[: form.split]))
             yield
             if points.best is not None:
-                yield from descend(points, points.best[: form.split], points.F, self._random)
+                yield from descend(points, points.best[: form.split], points.F, random)
         while len(form.linking):
             if points.best is None:
-                noise = self._random.normal(size=program.width) * np.abs(own + form.cost).max()
+                noise = random.normal(size=program.width) * np.abs(own + form.cost).max()
                 point = milp.solve(noise + own, clock, NODES).point
                 if point is not None:
                     self._settle(points, points.tidied(point[: form.split]))
                 yield
             else:
-                yield from shaken(points, self._random)
+                yield from shaken(points, random)
                 self._settle(points, points.best[: form.split])
 
     @staticmethod

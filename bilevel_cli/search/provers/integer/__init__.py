@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from .lessons import Lessons
     from .tree import Tree
 
-# One tree tells apart costs that are at most this many times each other.
-WIDEST_COSTS = 1e9
+# Up to this many variables, the constraints that cannot be met are looked for by name.
+DIAGNOSED_UP_TO = 100
 _ENDLESS = "The follower's objective improves without limit, so it has no optimal reply."
 _NO_POINT = "At no choice of the leader's does an optimal reply meet both levels' constraints."
 _NOT_ATTAINED = (
@@ -56,28 +56,43 @@ class BranchAndCut(Stage):
         while self._tree or self._objectives:
             tree = self._tree = self._tree or Tree(self._lessons, *self._objectives.pop(0))
             tree.run(turn, SOURCE)
-            if tree.bound == math.inf:
-                ledger.prove_infeasible(SOURCE, _NO_POINT)
-            if tree.milp.doubtful:
-                ledger.note("scaling", _ILL_SCALED)
-            if ledger.closed and tree.edge < min(
-                ledger.F - ledger.gap / 1000, tree.bound + ledger.gap / 1000
-            ):
-                ledger.note("attained", _NOT_ATTAINED, always=True)
+            self._conclude(tree)
             if ledger.done or not tree.finished:
                 return True
             self._tree = None
         return False
 
+    def _conclude(self, tree: Tree) -> None:
+        from .tree import SOURCE
+
+        ledger, near = self.ledger, self.ledger.gap / 1000
+        if tree.bound == math.inf:
+            ledger.prove_infeasible(SOURCE, self._why_infeasible())
+        elif not tree.reliable:
+            ledger.note("scaling", _ILL_SCALED)
+        elif ledger.closed and tree.edge < min(ledger.F - near, tree.bound + near):
+            ledger.note("attained", _NOT_ATTAINED, always=True)
+
+    def _why_infeasible(self) -> str:
+        problem = self.problem
+        size = problem.upper.size + problem.lower.size
+        if self.ledger.explains and problem.is_plain and size <= DIAGNOSED_UP_TO:
+            from ..discretisation.diagnosis import why_infeasible
+
+            return why_infeasible(self.ledger)
+        return _NO_POINT
+
 
 def _objectives(form: Form) -> list[tuple[Array, float]]:
     """F as a cost and a constant. If its costs are too far apart, two that are nowhere above it:
     one with the large costs cut down, and one with the small ones at their best."""
+    from .milp import WIDEST_COSTS
+
     cost, program = form.cost, form.relaxation
     sizes = np.abs(cost) * (program.low < program.high)
     best = np.where(cost > 0, program.low, program.high)
     least, most = sizes[sizes > 0].min(initial=math.inf), sizes.max(initial=0)
-    versions = [cost * (sizes > most / WIDEST_COSTS)]
+    versions = [cost * (sizes >= most / WIDEST_COSTS) * (sizes > 0)]
     if most > WIDEST_COSTS * least:
         cap = WIDEST_COSTS * least / 100
         versions.insert(0, np.clip(cost, -cap, cap) * (sizes > 0))

@@ -10,6 +10,7 @@ import numpy as np
 from ....model.matrices import matrices
 from ....model.polynomials import Polynomials
 from ....model.problem import Problem
+from ....numerics.arrays import distinct
 from ....numerics.triplets import Array, Matrix, components, starts_of, totals
 from .program import (
     Program,
@@ -143,7 +144,7 @@ class Form:
         tight = without_loose_switches(replace(boxed, low=implied[0], high=implied[1]))
         changed = follower.rows.rows[tight.rows.values != follower.rows.values]
         needed = np.zeros(follower.width, bool)
-        needed[follower.rows.columns[np.isin(follower.rows.rows, changed)]] = True
+        needed[follower.rows.take(distinct(changed)).columns] = True
         low, high = np.where(needed, implied[0], low), np.where(needed, implied[1], high)
         self._box = low, high
         return replace(tight, low=low, high=high)
@@ -180,7 +181,7 @@ class Form:
         """The share of each block that has one, in a function that is linear in y."""
         mixed = np.flatnonzero((function[self.size :] != 0) & (self.pairs[:, 1] >= self.split))
         owners = self.owner[self.pairs[mixed, 1] - self.split]
-        present = np.union1d(owners, self.owner[function[self.split : self.size] != 0])
+        present = distinct(np.append(owners, self.owner[function[self.split : self.size] != 0]))
         return {k: self._share(k, function, mixed[owners == k]) for k in present.tolist()}
 
     def _share(self, block: int, function: Array, pairs: Array) -> Share:
@@ -214,7 +215,7 @@ class Form:
     def linking(self) -> Array:
         """The columns of x that some follower sees."""
         seen = [part.columns for each in self.blocks for part in (each.links, each.cost.prices)]
-        return np.flatnonzero(np.bincount(np.concatenate(seen), minlength=self.split))
+        return distinct(np.concatenate(seen))
 
     def lifted(self, point: Array) -> Array:
         """x and y, followed by their true products."""

@@ -105,6 +105,6 @@ class Gauges:
         np.minimum.at(tops, literals[new], (base.sides + base.crumbs)[restated[new]] / units[new])
         tops = np.where(program.integer.repeat(2), np.floor(tops + 1e-9 + 1e-13 * abs(tops)), tops)
         program = replace(program, low=-tops[1::2], high=tops[0::2])
-        program = program.take(np.setdiff1d(np.arange(len(base.sides)), restated[new]))
+        program = program.take(np.delete(np.arange(len(base.sides)), restated[new]))
         both = Matrix.stacked([equations, negated(equations)])
         return program.with_rows(both, np.zeros(2 * count))

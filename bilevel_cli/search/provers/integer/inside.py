@@ -6,7 +6,7 @@ edge, a point just inside stands in for it.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,13 +67,23 @@ class Region:
         depth, point = self._deepest(self._deepened(tame))
         return depth > EMPTY, point
 
-    def near(self, point: Array, cost: Array, allowance: float) -> Array | None:
-        """A point inside with the same integers, and a cost about `allowance` higher at most."""
+    def near(
+        self, point: Array, cost: Array, lifted: Callable[[Array], Array], allowance: float
+    ) -> Array | None:
+        """A point inside with the same integers, and a cost about `allowance` higher at most.
+        `lifted` gives a point's first columns with their true products."""
         program = self.program
-        low, high = (
-            np.where(program.integer, np.round(point), end) for end in (program.low, program.high)
+        # The relaxation of a product is true only nearby.
+        radius = np.full(program.width, np.inf)
+        radius[program.products[:, 1:]] = 4 * DEEP
+        radius[program.integer] = 0.0
+        centre = np.clip(
+            np.where(program.integer, np.round(point), point), program.low, program.high
         )
-        deepened = self._deepened(replace(program, low=low, high=high))
+        low = np.maximum(program.low, centre - radius)
+        deepened = self._deepened(
+            replace(program, low=low, high=np.minimum(program.high, centre + radius))
+        )
         depth = min(DEEP, self._deepest(deepened)[0] / 2)
         margin = max(_margin(term) for term in self.terms if term.strict)
         if depth < margin / 50:
@@ -82,6 +92,10 @@ class Region:
         found = solve_relaxed(deepened, np.append(cost, 0.0), self.clock)
         if not found.solved:
             return None
-        move = found.point[:-1] - point
-        share = allowance / max(cost @ move, allowance)
-        return point + min(1.0, max(share, margin / depth)) * move
+        move, share = found.point[:-1] - point, 1.0
+        start = lifted(point)
+        while share * depth > 2 * margin:
+            if cost[: len(start)] @ (lifted(point + share * move) - start) <= allowance:
+                break
+            share /= 2
+        return point + share * move

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 
-from ....numerics.clock import Meter
+from ....numerics.clock import Allowance, Meter
 from ....numerics.interrupts import interruptible, silenced
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
 from ...request import OPTIMALITY_GAP
 from ...stage import Turn
-from .milp import WIDEST, Milp, effort, end_of, falling_ray
+from .milp import Milp, effort, end_of, falling_ray, is_balanced
 from .points import Points
 from .program import Program
 
@@ -25,6 +25,8 @@ _LOW, _HIGH, _VALUE = scip.Variable.getLbLocal, scip.Variable.getUbLocal, scip.V
 FLOOR = -1e9
 # The ledger hears from the tree after about this much work, or this share of all so far.
 CHUNK, CHUNK_SHARE = 200.0, 0.1
+# The share of further work that may go to finishing a tree whose gap has closed.
+OVERTIME = 0.25
 # SCIP sees only part of the problem, so it must not reason from what the rest seems to allow.
 _SETTINGS = {
     "misc/allowstrongdualreds": False,
@@ -41,6 +43,11 @@ _SETTINGS = {
     "numerics/dualfeastol": 1e-8,
 }
 _UNSAFE_PRESOLVERS = ("milp", "implint", "dualsparsify", "sparsify", "domcol", "dualcomp")
+
+
+def _off_grid(steps: float) -> float:
+    """How far above its true number of steps a solver's bound may lie."""
+    return 1e-4 + 1e-9 * abs(steps)
 
 
 class Ration:
@@ -61,14 +68,18 @@ class Ration:
 
 class Master:
     """Minimises `constant + cost @ u`, which is at most F. SCIP is never given a solution: the
-    best point sets its cutoff, and the tree ends as infeasible.
+    best point sets its cutoff, and the tree ends as infeasible. It is `exact` if its facts are
+    finitely many, and it then ends with no gap at all.
 
     A node that is dropped for any reason but a true fact leaves its bound in `dropped`.
     """
 
-    def __init__(self, points: Points, program: Program, cost: Array, constant: float) -> None:
+    def __init__(
+        self, points: Points, program: Program, cost: Array, constant: float, whole: Array
+    ) -> None:
         self.points, self.clock, self.program = points, points.clock, program
-        self.cost, self.constant = cost, constant
+        self.cost, self.constant, self.whole = cost, constant, whole
+        self._hasty = points.ledger.request.gap > OPTIMALITY_GAP
         self.milp = milp = Milp(program, 1e-7, _SETTINGS)
         self.model = model = milp.model
         known = model.getParams()
@@ -76,7 +87,7 @@ class Master:
         model.setParams({name: 0 for name in names if name in known})
         self.weight = milp.set_cost(cost)
         used = np.flatnonzero(cost)
-        self.step = step_of(cost[used], 1e7) if program.integer[used].all() else 0.0
+        self.step = step_of(cost[used], 1e7) if whole[used].all() else 0.0
         # One column is never fixed, or SCIP would settle a fixed program without asking.
         self._spare = model.addVar(lb=0, ub=1)
         self.floored = falling_ray(program, cost, self.clock) is not None
@@ -87,17 +98,13 @@ class Master:
         self.columns: list[Any] = []
         self.dropped = self.cutoff = math.inf
         self.finished, self.exact = False, True
-        self._open, self._error = -math.inf, None
-        self._counted = self._work = 0.0
-        self._error: BaseException | None
+        self._open, self._counted, self._work = -math.inf, 0.0, 0.0
+        self._error: BaseException | None = None
 
     @property
     def reliable(self) -> bool:
         """Whether the rows and the costs are scaled well enough for a bound to be believed."""
-        sizes = np.abs(self.cost[self.cost != 0])
-        return not self.milp.doubtful and sizes.max(initial=0) <= WIDEST * sizes.min(
-            initial=math.inf
-        )
+        return not self.milp.doubtful and is_balanced(self.cost)
 
     def install(self, propagates: bool = False, separates: bool = False) -> None:
         self.model.includeConshdlr(
@@ -168,12 +175,17 @@ class Master:
         F = self.points.F
         if F == math.inf:
             return
-        margin = self.gap * (0.9 if self.points.ledger.request.gap > OPTIMALITY_GAP else 0.1)
-        if self.exact and self.points.ledger.request.gap <= OPTIMALITY_GAP:
-            margin = min(margin, self._rounding_of(F))
-        limit = (F - margin - self.constant) * self.weight
-        if F - margin < self.cutoff and abs(limit) < 1e19:
-            self.cutoff = F - margin
+        if self._hasty:
+            margin = 0.9 * self.gap
+        else:
+            margin = min(0.1 * self.gap, self._rounding_of(F) if self.exact else math.inf)
+        cutoff = F - margin
+        if self.step and math.isfinite(steps := (cutoff - self.constant) / self.step):
+            spare = max(10 * _off_grid(steps), 0.01)
+            cutoff = min(cutoff, self.constant + self.step * (math.floor(steps) + spare))
+        limit = (cutoff - self.constant) * self.weight
+        if cutoff < self.cutoff and abs(limit) < 1e19:
+            self.cutoff = cutoff
             self.model.setObjlimit(limit)
 
     @property
@@ -185,15 +197,24 @@ class Master:
         noise = 1e-15 * (abs(self.constant) + abs(bound))
         if self.step:
             steps = (bound - self.constant - noise) / self.step
-            return self.constant + self.step * math.ceil(steps - 1e-4 - 1e-9 * abs(steps))
+            return self.constant + self.step * math.ceil(steps - _off_grid(steps))
         return bound - noise
 
     def run(self, turn: Turn, source: str) -> None:
         """Search until the turn is spent, with the ledger kept up to date."""
+        ledger = self.points.ledger
+        self._advance(turn, source, lambda: ledger.done)
+        if ledger.closed and self.exact and not self._hasty:
+            # The gap of `optimal` can hide several whole steps of F, and the end is usually near.
+            self._advance(
+                Allowance(self.clock, CHUNK + OVERTIME * self._work), source, lambda: False
+            )
+
+    def _advance(self, allowance: Allowance, source: str, done: Callable[[], bool]) -> None:
         ledger, model = self.points.ledger, self.model
-        while not (self.finished or turn.spent or ledger.done):
+        while not (self.finished or allowance.spent or done()):
             nodes = model.getNTotalNodes() if self.columns else 0
-            wanted = min(turn.left, max(CHUNK, CHUNK_SHARE * self._work))
+            wanted = min(allowance.left, max(CHUNK, CHUNK_SHARE * self._work))
             more = min(2 * nodes + 20, 1 + int(wanted * (nodes + 1) / (self._work + 1)))
             model.setParam("limits/totalnodes", nodes + more)
             model.setParam("limits/time", min(model.getSolvingTime() + self.clock.remaining, 1e9))

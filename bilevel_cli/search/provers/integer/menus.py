@@ -34,7 +34,7 @@ class Menu:
     def of(cls, block: Block, table: Array | None, harm: Share | None) -> Menu | None:
         if table is None or not 1 < len(table) <= LONGEST_MENU:
             return None
-        simple = np.isin(table, (0, 1)).all() and table.sum(axis=1).max() <= 1
+        simple = table.min() >= 0 and table.sum(axis=1).max() <= 1
         return cls(block, table, harm) if simple else None
 
     def _picked(self, chosen: Array) -> tuple[Array, float]:
@@ -59,7 +59,10 @@ class Menu:
             if escape.others or not worse.any() or not ((spans > 1e-3) & (spans < 1e6)).all():
                 continue
             picked, constant = self._picked(worse)
-            parts = [(self.block.columns, -picked), (literals // 2, (1 - 2 * (literals % 2)) / spans)]
+            parts = [
+                (self.block.columns, -picked),
+                (literals // 2, (1 - 2 * (literals % 2)) / spans),
+            ]
             yield combined(parts, constant + (bottoms[literals] / spans).sum())
 
     def margins(self, whole: Array) -> Iterator[Term]:

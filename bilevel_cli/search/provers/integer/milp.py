@@ -21,7 +21,7 @@ from .program import Program, extremes, row_factor
 # An integer's coefficient this many times another in its row is a switch, if it has few settings.
 SWITCH, MOST_SETTINGS = 1e6, 32
 # No claim rests on a row, or an objective, whose coefficients are further apart than this.
-WIDEST = 1e10
+WIDEST, WIDEST_COSTS = 1e10, 1e9
 LARGEST_COST = 1e6
 ENDLESS = 1e18
 PLAIN = {
@@ -56,6 +56,12 @@ def cost_weight(cost: Array) -> float:
     if not len(sizes):
         return 1.0
     return float(2.0 ** -round(math.log2(max(sizes.min(), sizes.max() / LARGEST_COST))))
+
+
+def is_balanced(cost: Array) -> bool:
+    """Whether one solve can tell all of these costs from zero."""
+    sizes = np.abs(cost[cost != 0])
+    return bool(sizes.max(initial=0) <= WIDEST_COSTS * sizes.min(initial=math.inf))
 
 
 def effort(model: Any, size: float) -> float:

@@ -7,14 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....numerics.arrays import distinct
+from ....numerics.clock import Clock
 from ....numerics.triplets import Array, Matrix
 from ...ledger import Ledger
 from .form import Share, form_of
-from .milp import Milp, Solved
+from .milp import Milp, Solved, is_balanced
 from .program import ROUNDING, extremes
 from .replies import Replies
 
 COMPLETION_NODES = 2000
+# The seconds that the check of a last point may take past the time limit.
+GRACE = 0.5
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Points:
         """F first, and then each of the leader's rows that holds y."""
         form, rows = self.form, self.leader.rows
         harms = [Harm(form.cost, math.inf, form.shares(form.cost))]
-        for row in np.unique(rows.rows[rows.columns >= form.split]):
+        for row in distinct(rows.rows[rows.columns >= form.split]):
             function = rows.take(np.array([row])).dense()[0]
             if shares := form.shares(function):
                 harms.append(Harm(function, self.leader.sides[row], shares))
@@ -135,8 +139,7 @@ class Points:
 
     def complete(self, x: Array, answers: list[Solved], source: str) -> float:
         """Find the best point that the followers cannot tell from x: their ties go the leader's
-        way, and its other variables are free. Returns a bound on the F of any such point that
-        beats the best."""
+        way, and its other variables are free. Returns a bound on the F of any such point."""
         form = self.form
         key = x[form.linking].tobytes()
         if any(each.state != "optimal" for each in answers):
@@ -151,12 +154,12 @@ class Points:
             milp.set_sides(sides)
             milp.fix(form.linking, x[form.linking])
             found = milp.solve(form.cost, self.clock, COMPLETION_NODES, self.F - form.constant)
-            bound = math.inf if found.state == "infeasible" else -math.inf
+            bound = self.F if found.state == "infeasible" else -math.inf
             if found.point is not None:
                 point = self.tidied(found.point)
                 self.consider(self.joined(point[: form.split], answers, point), source)
                 bound = self.value(found.point) if found.state == "optimal" else bound
-            self._completed[key] = bound
+            self._completed[key] = bound if is_balanced(form.cost) else -math.inf
         return self._completed[key]
 
     def _completion(self) -> Milp:
@@ -174,9 +177,10 @@ class Points:
             return
         source, self._unpublished = self._unpublished, None
         x, y = self.form.to_user(self.best)
-        offer = self.ledger.offer(x, y, source)
+        clock = self.clock if self.clock.remaining > GRACE else Clock(GRACE, self.clock.meter)
+        offer = self.ledger.offer(x, y, source, clock)
         if offer.reply is not None:
-            self.ledger.offer(x, offer.reply, source)
+            self.ledger.offer(x, offer.reply, source, clock)
         if self.ledger.F > self.F + self.ledger.precision:
             entry = self.ledger.best
             self.best = self.form.from_user(entry.x, entry.y) if entry else None

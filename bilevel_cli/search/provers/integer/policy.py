@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....numerics.arrays import distinct
 from ....numerics.clock import Clock
 from ....numerics.triplets import Array
 from .facts import Fact, Term, combined
@@ -24,7 +25,7 @@ def moving_reply(block: Block, x: Array, reply: Array, whole: Array, clock: Cloc
     """The reply's rule breaks a row or a bound, or y costs no more than the rule does."""
     own, cost = block.own, block.cost.at(x)
     free = np.flatnonzero(~own.integer)
-    moved = np.unique(block.links.columns)
+    moved = distinct(block.links.columns)
     if (len(own.sides) + 2 * len(free)) * (len(free) + len(moved)) > MOST_CELLS:
         return None
     low, high = np.where(own.integer, reply, own.low), np.where(own.integer, reply, own.high)
@@ -53,7 +54,7 @@ def moving_reply(block: Block, x: Array, reply: Array, whole: Array, clock: Cloc
     )
     # The rule's cost is linear in x only while the prices on its moving part stay as they are.
     prices = block.cost.prices
-    held = np.unique(prices.columns[np.isin(prices.rows, free[slopes.any(axis=1)])])
+    held = distinct(prices.take(free[slopes.any(axis=1)]).columns)
     if not whole[held].all():
         return None
     drift = _cleaned(links + rows @ slopes, np.abs(links) + np.abs(rows) @ np.abs(slopes))

@@ -30,16 +30,16 @@ MOST_TERMS = 400_000
 class Tree(Master):
     def __init__(self, lessons: Lessons, cost: Array, constant: float) -> None:
         program, self.form, self.lessons = lessons.program, lessons.form, lessons
-        extra = program.width - len(cost)
-        super().__init__(lessons.points, program, np.append(cost, np.zeros(extra)), constant)
-        form = self.form
-        self.whole = np.append(form.whole, program.integer[len(cost) :])
+        form, padded = self.form, np.append(cost, np.zeros(program.width - len(cost)))
+        whole = np.append(form.whole, program.integer[len(cost) :])
+        super().__init__(lessons.points, program, padded, constant, whole)
         self.exact = bool(form.whole[form.linking].all()) and not len(program.products)
         integers = np.flatnonzero(program.integer[: form.size])
-        first = np.isin(integers, form.linking)
+        first = np.bincount(form.linking, minlength=form.size)[integers] > 0
         self._integers = np.concatenate([integers[first], integers[~first]])
         # Once y is whole, a price usually is too.
-        in_rows = np.isin(integers, np.concatenate([each.links.columns for each in form.blocks]))
+        links = np.concatenate([each.links.columns for each in form.blocks])
+        in_rows = np.bincount(links, minlength=form.size)[integers] > 0
         for column in (*integers[first & ~in_rows], *range(len(cost), program.width)):
             self.model.chgVarBranchPriority(self.milp.variables[column], -1)
         for column in integers[in_rows] if in_rows.mean() <= FEW_LINKS else ():
@@ -145,7 +145,7 @@ class Tree(Master):
         if not on_edge(path, point):
             return self._judge(point, low, high, inside=False)
         region = Region(replace(self.program, low=low, high=high), (*self._cuts, *path), self.clock)
-        if (near := region.near(point, self.cost, self.gap / 4)) is not None:
+        if (near := region.near(point, self.cost, self.form.lifted, self.gap / 4)) is not None:
             return self._judge(near, low, high, inside=True)
         occupied, deepest = region.depth()
         if not occupied:

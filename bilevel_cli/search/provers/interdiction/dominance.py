@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....numerics.arrays import distinct
 from ....numerics.triplets import Array, Matrix, largest
 from ..integer.program import Program
 from .structure import Target
@@ -51,7 +52,7 @@ def with_dominance(leader: Program, cost: Array, target: Target, found: Items) -
     room, and costs no more to close. Exchanging the two never helps the follower."""
     columns, signs = found.columns, found.signs
     efforts = leader.rows.only(columns)
-    used = np.unique(efforts.rows)
+    used = distinct(efforts.rows)
     if len(used) > MOST_ROWS or len(columns) < 2:
         return leader
     efforts_by_row = np.vstack([efforts.take(used).dense(), cost[columns]]) * signs

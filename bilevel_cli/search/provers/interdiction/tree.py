@@ -100,7 +100,9 @@ class Tree(Master):
         )
         program = leader.with_columns(floors / units, np.full(len(units), np.inf), whole > 0)
         weights = np.array([each.target.weight for each in self.cuts])
-        super().__init__(points, program, np.append(cost, weights * units), form.constant)
+        super().__init__(
+            points, program, np.append(cost, weights * units), form.constant, program.integer
+        )
         self.exact = bool(form.whole[form.linking].all())
         for variable in self.milp.variables[self.split :]:
             self.model.chgVarBranchPriority(variable, -1)
