@@ -10,7 +10,7 @@ from ....follower.reply import best_reply
 from ....model.figures import figure
 from ....model.graph import constant
 from ....model.problem import Constraint, Problem
-from ....numerics.clock import Clock
+from ....numerics.clock import Allowance, Clock
 from ...ledger import Ledger
 from ...local.workspace import Workspace
 from .rounds import Effort, Rounds
@@ -19,6 +19,7 @@ from .rounds import Effort, Rounds
 FILTERED_UP_TO = 12
 SECONDS = 10.0
 NAMED = 3
+WORK = 1000
 
 
 def why_infeasible(ledger: Ledger) -> str:
@@ -40,11 +41,13 @@ def why_infeasible(ledger: Ledger) -> str:
             ),
         )
         work = Workspace(ledger.child(part, clock))
-        return Rounds(work).run(Effort(clock, 1000)) == math.inf
+        return Rounds(work).run(Effort(clock, WORK)) == math.inf
 
     def needed(given: Sequence[Constraint], fails: Callable[[list[Constraint]], bool]) -> str:
-        kept = list(given)
+        kept, allowance = list(given), Allowance(clock, WORK)
         for constraint in given if 1 < len(given) <= FILTERED_UP_TO else ():
+            if allowance.spent:
+                break
             rest = [each for each in kept if each is not constraint]
             if fails(rest):
                 kept = rest

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ....model.scaling import in_own_units, in_units_at
+import numpy as np
+
+from ....model.scaling import in_own_units, in_units_at, scaling
 from ...local.nested import multistart
 from ...local.sizes import is_small
 from ...local.workspace import Workspace
@@ -18,6 +20,8 @@ STALLED = ("solved", "infeasible", "failed", "unbounded")
 # No variable's unit moves F by more than this many times 1 + |F|.
 FINE = 10.0
 FINER_SHARE = 0.25
+# A point within this many units of the origin loses no digits to its distance.
+CENTRAL = 10.0
 
 
 class Infeasibility(Discretising):
@@ -57,6 +61,10 @@ class FinerUnits(Discretising):
         if poles_of(self.problem) or not is_small(self.problem):
             return False
         problem = in_units_at(self.problem, best.x, best.y, FINE * (1 + abs(best.F)))
+        same_units = (scaling(problem).unit == self.work.scaled.unit).all()
+        central = np.abs(np.concatenate(self.work.scaled.to_twin(best.x, best.y))).max() < CENTRAL
+        if same_units and central and ledger.bound is not None:
+            return False
         child = ledger.child(problem, patient=False, explains=False)
         child.exact = best
         rounds = Rounds(Workspace(child))

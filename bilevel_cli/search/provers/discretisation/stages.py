@@ -11,12 +11,14 @@ from ...local.boxes import box_of, described, has_free_variables
 from ...local.nested import multistart, nudge
 from ...local.sizes import is_small
 from ...local.stage import GeneralStage
+from ...request import relative_gap
 from ...stage import Turn
 from .rounds import Rounds, effort_of
 
 # A model with more scalar operations than this is not handed to SCIP.
 SCIP_OPERATIONS = 200_000
-FIRST_LOOK = 0.25
+FIRST_LOOK, SECOND_LOOK = 0.25, 1.5
+NEAR = 0.2
 # Of the artificial box, in natural units.
 RADIUS = 1e3
 
@@ -60,6 +62,8 @@ class FirstLook(Discretising):
     def run(self, turn: Turn) -> bool:
         if self.can_begin():
             self.rounds.run(effort_of(self.rounds, turn, FIRST_LOOK))
+            if self._is_near():
+                self.rounds.run(effort_of(self.rounds, turn, SECOND_LOOK))
             if (
                 self.ledger.closed
                 and not self.rounds.master.simple
@@ -67,6 +71,14 @@ class FirstLook(Discretising):
             ):
                 multistart(self.work, 2)  # SCIP's bound is least safe here, so doubt it.
         return False
+
+    def _is_near(self) -> bool:
+        """Whether the look ran out of work with so small a gap that a proof is likely to cost
+        less than a search for better points."""
+        ledger = self.ledger
+        if ledger.bound is None or not ledger.best or self.rounds.last.end != "work":
+            return False
+        return relative_gap(ledger.F, ledger.bound) < NEAR
 
 
 class Proof(Discretising):
