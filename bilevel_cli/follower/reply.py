@@ -28,8 +28,11 @@ def _engines(problem: Problem) -> Iterator[Engine]:
     degree, lower = structure(problem).degree, problem.lower
     rows = (lower.inequalities, lower.equalities)
     if degree[lower.objective][0] <= 2 and all((degree[root] <= 1).all() for root in rows):
+        from .diagonal import diagonal_reply, is_diagonal
         from .linear import linear_reply
 
+        if problem.derived("is diagonal", lambda: is_diagonal(problem)):
+            yield diagonal_reply
         yield linear_reply
     if lower.size >= PARTS_FROM and not structure(problem).follower_convex:
         from .parts import reply_by_parts

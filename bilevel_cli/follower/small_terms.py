@@ -27,6 +27,8 @@ from .violations import as_reply, rounding_of
 TIER = 1e-4
 MOST_TIERS = 4
 PROBES = 3
+# Its multiples spread evenly, and place the probes.
+GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -63,12 +65,11 @@ def _lower_tiers(problem: Problem, x: Array, y: Array) -> list[Array]:
         return []
     # A bound may stand for none, so a step is the range only where that is of the value's size.
     step = np.minimum(lower.max - lower.min, np.maximum(np.abs(y), 1.0))
-    order, random = graph.ordered([lower.objective]), np.random.default_rng(0)
-    weight = np.zeros(lower.size)
-    for _ in range(1 if structure(problem).degree[lower.objective][0] <= 1 else PROBES):
-        low, high = np.maximum(lower.min, y - step), np.minimum(lower.max, y + step)
-        probe = low + (high - low) * random.random(lower.size)
-        values = graph.evaluate(order, x, probe)
+    order, weight = graph.ordered([lower.objective]), np.zeros(lower.size)
+    low, high = np.maximum(lower.min, y - step), np.minimum(lower.max, y + step)
+    for index in range(1 if structure(problem).degree[lower.objective][0] <= 1 else PROBES):
+        shares = (GOLDEN * (index + 1) * np.arange(1, lower.size + 1)) % 1
+        values = graph.evaluate(order, x, low + (high - low) * shares)
         weight = np.fmax(weight, step * influences(values, lower.objective, lower.size))
     tiers: list[Array] = []
     top = weight.max()

@@ -159,11 +159,33 @@ class Structure:
     @cached_property
     def follower_convex(self) -> bool:
         """Whether the follower's problem is shown convex at every x within the bounds."""
-        return self._convex(None)
+        return self._plainly_convex or self._convex(None)
+
+    @cached_property
+    def _plainly_convex(self) -> bool:
+        """Whether the rules show it over the declared bounds alone, which needs no derivative."""
+        upper, lower = self.problem.upper, self.problem.lower
+        if lower.integer.any() or (self.degree[lower.equalities] > 1).any():
+            return False
+        boxes = Interval(upper.min, upper.max), Interval(lower.min, lower.max)
+        return self.follower_linear or not self._unsettled(boxes)
+
+    def _unsettled(self, boxes: tuple[Interval, Interval]) -> list[tuple[Node, int]]:
+        """The objective and the inequalities that the rules do not show convex over the boxes."""
+        lower, ranges = self.problem.lower, intervals(self.follower_nodes, *boxes)
+        flags = curvatures(self.follower_nodes, ranges, self.degree)
+        return [
+            (root, int(row))
+            for root in (lower.objective, lower.inequalities)
+            for row in np.flatnonzero(~flags[root].convex)
+        ]
 
     def follower_convex_at(self, x: Array) -> bool:
+        upper = self.problem.upper
         if self.follower_linear or self.problem.lower.integer.any():
             return self.follower_convex
+        if ((upper.min <= x) & (x <= upper.max)).all() and self._plainly_convex:
+            return True
         box = self.leader_box
         slack = 1e-14 * np.abs(x)
         inside = ((box.low <= x + slack) & (x - slack <= box.high)).all()
@@ -180,13 +202,7 @@ class Structure:
         if self.follower_linear:
             return True
         boxes = self.leader_box if x is None else Interval(x, x), self.follower_box(x)
-        ranges = intervals(self.follower_nodes, *boxes)
-        flags = curvatures(self.follower_nodes, ranges, self.degree)
-        unsettled = [
-            (root, int(row))
-            for root in (lower.objective, lower.inequalities)
-            for row in np.flatnonzero(~flags[root].convex)
-        ]
+        unsettled = self._unsettled(boxes)
         return len(unsettled) <= ROWS_TESTED and all(
             self._convex_by_parts(root, row, x, boxes) for root, row in unsettled
         )
