@@ -233,10 +233,13 @@ def _build(built: ScipModel, program: GlobalProgram, tolerance: float, floor: fl
     for pair in program.pairs:
         built.complementary(*pair)
     for choice in program.choices:
-        if len(choice) == 1:
-            built.require(choice[0], slack=tolerance)
+        if any(not form.terms and form.constant <= tolerance for form in choice):
+            continue
+        options = [form for form in choice if form.terms or math.isnan(form.constant)] or choice[:1]
+        if len(options) == 1:
+            built.require(options[0], slack=tolerance)
         else:
-            built.either(choice)
+            built.either(options)
     built.minimise(program.objective.constant, _blocks(program), floor)
 
 

@@ -26,11 +26,12 @@ _REDUCTIONS = (
     Route("games and duals", ("provers.standard:StandardForm",), reduces=True),
     Route("pessimistic ties", ("provers.pessimistic:Pessimistic",), reduces=True),
 )
+_RESCUE = ("finders.rescue:Rescue",)
 _GENERAL_AUDITS = (
     "provers.discretisation.doubts:Infeasibility",
     "finders.runaway:Runaway",
     "finders.polish:Polish",
-    "finders.rescue:Rescue",
+    *_RESCUE,
     "provers.discretisation.poles:Poles",
 )
 
@@ -40,8 +41,11 @@ AUTO = (
     Route(
         "linear follower",
         ("finders.patterns:Patterns", "provers.linear:Linear", "provers.cautious:Cautious"),
+        _RESCUE,
     ),
-    Route("integer follower", ("finders.rounding:Rounding", "provers.integer:BranchAndCut")),
+    Route(
+        "integer follower", ("finders.rounding:Rounding", "provers.integer:BranchAndCut"), _RESCUE
+    ),
     Route("separate parts", ("provers.separable:Parts",)),
     Route(
         "convex follower",

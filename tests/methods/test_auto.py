@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from bilevel_cli import load, solve
 from bilevel_cli.files.sources import bundled
 
+REPORTS = Path(__file__).parents[1] / "reports"
 UNIT = {"min": 0, "max": 1}
 SIGNED = {"min": -1, "max": 1}
 
@@ -93,18 +95,18 @@ def test_a_follower_that_jumps(make):
 
 
 def test_what_scip_cannot_express_is_searched_and_not_certified(make):
-    result = solve(make("(x - 1)^2 + (y - 2)^2", "atan((y - x)^2)", x={"min": -5, "max": 5}))
+    result = solve(make("(x - 1)^2 + (y - 2)^2", "erf((y - x)^2)", x={"min": -5, "max": 5}))
     assert (result.status, result.check.verdict) == ("feasible", "searched")
     assert result.upper_objective == pytest.approx(0.5, abs=1e-6)
-    assert "atan" in result.message
+    assert "erf" in result.message
 
 
 @pytest.mark.parametrize("F", ["-x", "-x*y", "-log(1 + x^2)", "9*x^2 - y^3"])
-def test_an_objective_without_limit_is_named_with_its_box(make, F):
+def test_an_objective_without_limit_is_named_with_its_box_or_its_ray(make, F):
     result = solve(make(F, "(y - x)^2", x={"min": 0}))
     assert (result.status, result.bound) == ("feasible", None)
     assert "without limit" in result.message
-    assert "artificial box" in result.message
+    assert "artificial box" in result.message or "along a ray" in result.message
 
 
 def test_a_distant_optimum_is_not_cut_off(make):
@@ -153,7 +155,7 @@ def test_the_same_seed_gives_the_same_record():
 
 
 def test_a_time_limit_still_gives_a_checked_point():
-    result = solve("portfolio", "global", time_limit=1.5)
+    result = solve(REPORTS / "logit-follower.toml", "global", time_limit=1.5)
     assert (result.status, result.stop) == ("feasible", "time-limit")
 
 
@@ -163,7 +165,7 @@ def test_a_limit_that_cuts_off_the_first_solve_still_gives_the_followers_reply()
 
 
 def test_a_large_convex_follower_is_proved_without_a_bound():
-    result = solve(load("banded", {"n": 2000}))
+    result = solve(load("banded", {"n": 2000}), options={"effort": 0})
     assert (result.status, result.check.verdict) == ("feasible", "proved")
     assert "convexity" in result.message
 

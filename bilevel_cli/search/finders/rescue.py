@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from ...follower.reply import best_reply
+from ...model.problem import Problem
 from ...numerics.clock import Clock
-from ..local.nested import nested, offer_reply
-from ..local.stage import GeneralStage
-from ..stage import Turn
+from ..stage import Stage, Turn
 
+SOURCE = "the follower's reply to a first guess"
 # This may run a little past the time limit.
 SECONDS = 2.0
 
 
-class Rescue(GeneralStage):
+class Rescue(Stage):
+    @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return problem.is_plain
+
     def run(self, turn: Turn) -> bool:
-        work, ledger = self.work, self.ledger
+        ledger, request = self.ledger, self.ledger.request
         if ledger.best or ledger.impossible or ledger.ended == "interrupted":
             return False
-        work.clock = Clock(max(ledger.clock.remaining, SECONDS), ledger.clock.meter)
-        for point in (ledger.last, ledger.request):
-            if point and ledger.best is None:
-                x, y = work.scaled.to_twin(point.x, point.y)
-                x = np.clip(x, work.twin.upper.min, work.twin.upper.max)
-                merit, reply = nested(work, x, y)
-                if merit[0] == 0:
-                    offer_reply(work, x, reply)
-        work.clock = ledger.clock
+        clock = ledger.shared(
+            Rescue, lambda: Clock(max(ledger.clock.remaining, SECONDS), ledger.clock.meter)
+        )
+        for point in (ledger.last, request):
+            if point and ledger.best is None and not clock.expired:
+                x, y = ledger.tidied(point.x, point.y)
+                reply = best_reply(self.problem, x, y, request.seed, clock, request.feasibility_tol)
+                if reply.y is not None and reply.state != "unbounded":
+                    ledger.offer(x, reply.y, SOURCE, clock)
         return False

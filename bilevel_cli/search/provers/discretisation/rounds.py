@@ -149,7 +149,7 @@ class Rounds:
             # SCIP also says this of an objective that falls without limit, so ask without it.
             found = solve_globally(replace(program, objective=Form()), limits)
             found = found if found.end == "infeasible" else replace(found, bound=-math.inf)
-        if not box and not escape and self._is_surprising(found, F):
+        if not box and not escape and self._is_surprising(found):
             again = solve_globally(program, replace(limits, settings=SECOND_OPINION))
             found = min(found, again, key=lambda each: each.bound)
         effort.rounds -= 1
@@ -158,11 +158,11 @@ class Rounds:
         points = [(point * self.master.units)[:-1] for point in found.points]
         return replace(found, bound=(found.bound - error) * unit, points=points)
 
-    def _is_surprising(self, found: GlobalSolution, F: float) -> bool:
+    def _is_surprising(self, found: GlobalSolution) -> bool:
         """Whether a solve needs a second one to agree: it finds no point at all, or a finer
         tolerance alone has made the bound leap."""
         if found.bound == math.inf:
-            return F == math.inf
+            return True
         before = self.last.bound / self.work.scaled.upper_unit
         return self._refining and found.bound > before + LEAP * (1 + abs(before))
 
