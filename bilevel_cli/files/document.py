@@ -12,7 +12,6 @@ from typing import Any
 import tomli
 
 from ..errors import InputError
-from . import slips
 from .expressions.tokens import names_in, texts_in
 from .keys import SECOND_FOLLOWER
 from .limits import (
@@ -22,15 +21,12 @@ from .limits import (
     MAX_DOCUMENT_VALUES,
     without_collection,
 )
-from .slips import QUOTED
 from .text import decode, line_of, normal_name, read_bytes
 
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _TOML_KEY = re.compile(
     rf"^[ \t\[]*+((?:{_KEY_PART}[ \t]*+\.[ \t]*+)*+){_KEY_PART}[ \t]*+[=\]]", re.M
 )
-# A word or a quoted text, and the sign after it if that makes it a key.
-_WORD = re.compile(rf"#[^\n]*+|({QUOTED}|[\w$-]++)([ \t]*+[=:.\]])?")
 _AFTER_KEY = re.compile(r"(?:\[\d+\])*(?:\.|$)")
 _ANY_KEY = re.compile(r"""(?<![\w-])([\w-]{1,100}+)["']?[ \t]*+[=:](?!=)""")
 _TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DOCUMENT_DEPTH}"
@@ -43,8 +39,10 @@ class Document(dict[str, Any]):
 
     def position_of(self, key: str) -> int | None:
         """Where the dotted `key` is written, or the last of its tables that is."""
+        from .slips import WORD
+
         rest, position = _folded(key), None
-        for word in _WORD.finditer(self.text):
+        for word in WORD.finditer(self.text):
             name = _folded(word[1].strip("\"'")) if word[2] else None
             if name and rest.startswith(name) and (after := _AFTER_KEY.match(rest, len(name))):
                 position, rest = word.start(), rest[after.end() :]
@@ -142,6 +140,8 @@ def _parsed(text: str, is_json: bool, mended: bool = False) -> tuple[Any, str]:
             return json.loads(text, object_pairs_hook=_json_table, strict=False), text
         return tomli.loads(text), text
     except (json.JSONDecodeError, tomli.TOMLDecodeError) as error:
+        from . import slips
+
         if not mended and (better := slips.mend(text, is_json)) != text:
             _check_size(better, is_json)
             return _parsed(better, is_json, mended=True)

@@ -90,7 +90,7 @@ def _problem(
     for key in ("upper", "lower"):
         if key not in top:
             raise InputError(f"the [{key}] table is missing", key=key)
-    names = Names(scope)
+    names = Names(scope, "sets" in top)
     leader = Player(names, values, Entry("upper", "upper", "upper", top["upper"]), UPPER_KEYS)
     players = followers_of(names, values, top["lower"])
     givens = Givens(names, values, top)

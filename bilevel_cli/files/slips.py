@@ -11,6 +11,8 @@ QUOTED = (
     r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}|"(?:[^"\\\n]|\\.)*+"?'''
     r"""|'''(?:[^']|'(?!''))*+'{3,5}|'[^'\n]*+'?"""
 )
+# A word or a quoted text, and the sign after it if that makes it a key.
+WORD = re.compile(rf"#[^\n]*+|({QUOTED}|[\w$-]++)([ \t]*+[=:.\]])?")
 # Only what lies outside quotes and comments is looked at.
 _PIECE = re.compile(
     rf"""(?P<kept>{QUOTED}|\#[^\n]*+)

@@ -45,7 +45,11 @@ def draw(seed):
             "weight[DAY]": {"wed": 3, "mon": 1, "tue": 2},
             "home[g in GEN]": "g.bus",
         },
-        "definitions": {"margin": "price - GEN.cost", "net[n in NODE, t in HOUR]": NET},
+        "definitions": {
+            "up[i in NODE, j in NODE if (i, j) in ARC]": "w[i, j]",
+            "margin": "price - GEN.cost",
+            "net[n in NODE, t in HOUR]": NET,
+        },
         "upper": {"variables": {"price[GEN]": {}, "bid[CHEAP, HOUR]": {}}, "minimize": "0"},
         "lower": {
             "variables": {
@@ -150,6 +154,9 @@ CASES = [
     ("g in diff(GEN, CHEAP)", "price[g] * GEN.cost[g] + sum(price * (GEN.kind == 'gas'))",
      "price[g] * cost[g] + sum(price[h] for h in GEN if kind[h] == 'gas') for g"
      " in GEN if g not in CHEAP"),
+    ("i in NODE", "sum(up[i, :]) + sum(flow[a] for a in ARC if a[1] == i)",
+     "sum(w[a] * (a[0] == i and a in ARC) + flow.get(a, 0) * (a[1] == i) for a in w)"
+     " for i in NODE"),
     ("", "out - price", "out[g, t] - price[g] for g in GEN for t in HOUR"),
     ("", "out.T @ margin", "sum(out[g, t] * (price[g] - cost[g]) for g in GEN) for t in HOUR"),
     ("", "z['tue', :, :] * demand.T", "z['tue', n, t] * demand[t, n] for n in NODE for t in HOUR"),

@@ -201,6 +201,22 @@ def test_a_slip_is_explained(old, new, words):
     assert caught.value.key
 
 
+@pytest.mark.parametrize(
+    ("constraint", "labels"),
+    [
+        ('"c[GEN, HOUR]" = "out <= 1"', ["c[G1, 0]", "c[G1, 1]", "c[G2, 0]", "c[G2, 1]"]),
+        ('"c[t in HOUR]" = "out[:, t] <= limit"', ["c[0, G1]", "c[0, G2]", "c[1, G1]", "c[1, G2]"]),
+        ('c = "sum2(out) <= limit"', ["c[G1]", "c[G2]"]),
+        ('c = "out[g, 0] <= 1 for g in GEN if g.cost > 20"', ["c[G2]"]),
+        ('"c[g in GEN if g.cost > 99]" = "out[g, 0] <= 1"', []),
+    ],
+)
+def test_rows_are_labelled(constraint, labels):
+    found = load(MODEL.replace("[lower.grid]", f"constraints.{constraint}\n[lower.grid]"))
+    rows = found.upper.constraints[-1]
+    assert [rows.label(at) for at in range(rows.expression.size)] == labels
+
+
 def test_ties():
     assert not load().pessimistic
     assert load(MODEL.replace("[upper]", "[upper]\nties = 'Pessimistic'")).pessimistic
@@ -232,6 +248,9 @@ def test_without_sets_a_constraints_name_is_free_text():
         ("sum(y[i] in range(n)) <= 1", "add 'for i in"),
         ("y[i] <= 1 forall i in range(n)", "write 'for' before an index"),
         ("y[i] <= 1 for i = 1:n", "write a loop as"),
+        ("y[i] <= 1 for i in 0..n", "range(first, last + 1)"),
+        ("y[i] <= 1 for i in 1..T", "range(first, last + 1)"),
+        ("sum{i in range(n)} y[i] <= 1", "sum(x[i] for i in SET)"),
         ("y <= 1;", "remove it"),
         ("y <= 1; y >= 0", "its own quotes"),
         ("y <= [1; 2; 3]", "write a vector as [1, 2]"),

@@ -104,6 +104,12 @@ def test_the_labels_of_a_file(text, labels):
     assert load({"NODE": {"file": "n.csv"}}, files={"n.csv": text}).sets["NODE"] == labels
 
 
+def test_a_set_may_be_the_labels_in_one_column():
+    sets = {"HOUR": {"file": "d", "column": "hour"}, "BUS": {"file": "d", "column": 1}}
+    problem = load(sets, files={"d": LONG})
+    assert problem.sets == {"HOUR": ["h2", "h3", "h1"], "BUS": ["=B3", "Köln", "North Bay"]}
+
+
 NUMBERED = {"I": [1, 2], "J": [1, 2, 3], "K": [1, 2]}
 ARCS = {"N": ["a", "b"], "ARC": [["a", "b"], ["b", "a"]], "PART": "[n for n in N if n != 'a']"}
 
@@ -229,7 +235,7 @@ def test_an_arc_to_an_unknown_node_does_not_drop_out(nodes, extra, accepted):
         "[[1, 2], [3, 4]]",
         {"b": {"y": 4, "x": 3}, "a": {"x": 1, "y": 2}},
         {"y": {"a": 2, "b": 4}, "x": {"a": 1, "b": 3}},
-        {"b": [3, 4], "a": [1, 2]},
+        {"b": [3, "2 * len(I)"], "a": [1, 2]},
         {("a", "x"): 1, ("b", "x"): 3, ("a", "y"): 2, "default": 4},
         [["b", "y", 4], ["a", "x", 1], ["a", "y", 2], ["b", "x", 3]],
         [["", "y", "x"], ["a", 2, 1], ["b", 4, 3]],

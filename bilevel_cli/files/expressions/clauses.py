@@ -180,9 +180,9 @@ class _Loop(Generic[F]):
             outside, inside = zip(*equal.values(), strict=True)
             return Index(inside).matches(*outside)
         for test in (each.children[0] for each in tests):
-            if found := self._either(test) or self._in_tuples(test):
+            if matches := self._either(test) or self._in_tuples(test):
                 size = self.members.count
-                both = np.concatenate([outside * size + inside for outside, inside in found])
+                both = np.concatenate([outside * size + inside for outside, inside in matches])
                 return np.divmod(np.unique(both, return_index=True)[0], size)
         return None
 

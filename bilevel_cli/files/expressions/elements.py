@@ -190,7 +190,7 @@ def attribute(frame: Frame, tree: Tree, owner: Elements) -> Elements:
 
 
 def _picked(frame: Frame, tree: Tree) -> Elements | None:
-    """`SET[0]` counts positions, `g['max power']` is an attribute, and `GEN.bus[g]` too."""
+    """`SET[0]` counts positions, as does a tuple's `a[0]`; `g['p max']` is an attribute."""
     target, index = tree.children[0], tree.children[-1]
     if target.kind == "name" and (table := frame.scope.labelled.get(target.value)):
         return Elements(tree, table.codes[entries_at(frame, tree, table.domain)], table.home)
@@ -204,8 +204,11 @@ def _picked(frame: Frame, tree: Tree) -> Elements | None:
             cause = f"position {outside[0]} is past the end of {source.title}; count from 0"
             raise InputError(cause, position=index.position)
         return Elements(tree, source.codes[at], source)
-    if target.kind == "name" and index.kind == "label" and (owner := elements(frame, target)):
-        return attribute(frame, Tree("attribute", tree.position, index.value, [target]), owner)
+    if target.kind == "name" and (owner := elements(frame, target)):
+        if index.kind == "label":
+            return attribute(frame, Tree("attribute", tree.position, index.value, [target]), owner)
+        if index.kind == "number" and index.value in range(len(parts := owner.parts())):
+            return parts[int(index.value)]
     source = named_set(frame, target.children[0]) if target.kind == "attribute" else None
     if source and (given := elements(frame, index)):
         at = given.positions(source, frame, spelt(target))

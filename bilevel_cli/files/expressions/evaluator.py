@@ -85,7 +85,10 @@ class Evaluator(Scope):
         if name in self.labelled:
             raise InputError(f"{name} holds labels; write {name}[...] for one of them")
         if name in self.sets or name in self.families:
-            raise InputError(f"{name} is a set of labels; write a loop, as in 'for i in {name}'")
+            raise InputError(
+                f"{name} is a set of labels; write a loop, as in 'for i in {name}', len({name}) "
+                "for its size, or union, inter or diff to combine sets"
+            )
         if name in self.unavailable:
             raise InputError(f"'{name}' {self.unavailable[name]}")
         if name in CONSTANTS:

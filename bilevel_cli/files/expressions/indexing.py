@@ -22,6 +22,13 @@ class Uneven(Exception):
     """A loop's body cannot be evaluated for all its passes at once."""
 
 
+class Ragged(Uneven):
+    """The passes of `tree` give different numbers of `terms`. `owner` has the pass of each."""
+
+    def __init__(self, tree: Tree, terms: Node, owner: Array) -> None:
+        self.tree, self.terms, self.owner = tree, terms, owner
+
+
 class Batch(NamedTuple):
     """A value of one `shape` in each pass: `node` holds them end to end, or one that all share."""
 
@@ -188,7 +195,7 @@ def _sums_by_length(terms: Node, lengths: Array, classes: Array) -> Node:
     """Runs of one length are summed together, which needs no sparse matrix and so no SciPy."""
     if len(classes) == 1:
         return algebra.group_sums(terms, int(classes[0]), (len(lengths), 1))
-    starts, parts = np.cumsum(lengths) - lengths, []
+    starts, parts = np.cumsum(lengths) - lengths, list[Node]()
     places = np.zeros(len(lengths), dtype=int)
     for length in classes.tolist():
         own = np.flatnonzero(lengths == length)

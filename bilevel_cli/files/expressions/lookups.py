@@ -16,7 +16,7 @@ from ..tables.sets import Domain, Set
 from .elements import Elements, elements, shifted, spelt
 from .frame import Frame
 from .functions import numbers
-from .indexing import Batch, Uneven, select, sliced
+from .indexing import Batch, Ragged, Uneven, select, sliced
 from .members import Run, members
 from .parser import Tree
 from .scope import Scope
@@ -84,14 +84,15 @@ class _Lookup:
             pick.at.reshape(len(pick.at), *(n if axis == own else 1 for axis in range(len(picks))))
             for own, (pick, n) in enumerate(zip(picks, lengths, strict=True))
         ]
-        entries = domain.entries(grids).reshape(count, math.prod(lengths))
+        entries: Array = domain.entries(grids).reshape(count, math.prod(lengths))
         kept = [axis for axis, pick in enumerate(picks) if pick.many]
         present = entries >= 0
         if not present.all():
             if not kept:
                 raise self.left_out(picks, int(np.argmin(present)))
             if len(set(present.sum(axis=1).tolist())) > 1:
-                raise Uneven
+                terms = algebra.take(node, domain.in_whole(entries[present]))
+                raise Ragged(self.tree, terms, np.nonzero(present)[0])
             entries = entries[present].reshape(count, int(present[0].sum()))
         shape = (entries.shape[1], 1)
         if len(kept) == 2 and present.all():
@@ -172,7 +173,8 @@ class _Lookup:
             parts += found.parts()
         if len(parts) != axis.width:
             cause = f"{self.name} takes an element of {axis.title}, or its {axis.width} labels"
-            raise InputError(cause, position=self.tree.position)
+            hint = f"; for several, write a loop, as in 'for (i, j) in {axis.title} if ...'"
+            raise InputError(cause + hint, position=self.tree.position)
         at = axis.parts_index.find(*(part.codes for part in parts))
         if (at < 0).any():
             place = int(np.argmin(at))

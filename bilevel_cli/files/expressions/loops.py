@@ -22,7 +22,7 @@ from .comparisons import compare
 from .elements import elements
 from .frame import Frame
 from .functions import ELEMENTWISE, FUNCTIONS, OVER_LOOPS
-from .indexing import Batch, Uneven, segment_sums, spread, stacked
+from .indexing import Batch, Ragged, Uneven, segment_sums, spread, stacked
 from .lookups import is_slice, look_up
 from .parser import Tree
 from .products import column_products, running_sums
@@ -196,7 +196,13 @@ class Passes(Frame):
             return self._matmul(times, _shaped(a, (1, a.size)), _shaped(b, (b.size, 1)))
         if len(children) > 1:
             raise Uneven
-        return self._reduced(name, self.value(children[0]))
+        try:
+            value = self.value(children[0])
+        except Ragged as ragged:
+            if name != "sum" or ragged.tree is not children[0]:
+                raise
+            return Batch(segment_sums(ragged.terms, ragged.owner, self.count), (1, 1), False)
+        return self._reduced(name, value)
 
     def _reduced(self, name: str, value: Batch) -> Batch:
         """A function that takes one number from all of a pass's elements."""

@@ -88,8 +88,8 @@ def _indexed(frame: Frame, tree: Tree) -> Run | None:
     if source is None or len(tree.children) != 2 or index.kind != "slice":
         return None
     at = sliced(index, len(source), frame.value, f"{source.title}, which has {len(source)}")
-    lengths = np.full(len(at), at.shape[1]) if len(at) > 1 else None
-    return Run(source.codes[at.ravel()], lengths, True, source)
+    counts = np.full(len(at), at.shape[1]) if len(at) > 1 else None
+    return Run(source.codes[at.ravel()], counts, True, source)
 
 
 def _combined(frame: Frame, call: Tree) -> Run:

@@ -21,6 +21,7 @@ _LEVELS = (
     ("sum", ("+", "-")),
     ("product", ("*", "/", "@", "//", "%")),
 )
+_A_RUN = "range(first, last + 1)"
 _ONE_ARGUMENT = ("sum", "prod", "mean")
 _BEFORE_CONDITION = ("where", "when", "forall", "over")
 SIZE_WORDS = ("shape", "size", "numel")
@@ -139,7 +140,7 @@ class _Parser:
         if token.text in _BEFORE_CONDITION and self.tokens[self.at + 1].kind != "end":
             self.fail("write 'for' before an index, and 'if' before a condition")
         if token.text == ":":
-            self.fail("':' belongs in an index; write a run of numbers as arange(first, stop)")
+            self.fail("':' belongs in an index; write a run of numbers as arange(first, last + 1)")
         if before.kind == token.kind == "number":
             self.fail("two numbers in a row; write an operator, or a number without gaps")
         if token.kind != "sign" or token.text == "(":
@@ -218,7 +219,7 @@ class _Parser:
             while self.next.text == "if":
                 clauses.append(Tree("if", self.advance().position, None, [self.binary()]))
             if self.next.text == ":":
-                self.fail("write 'if' before a condition, and a run of numbers as range(1, n + 1)")
+                self.fail(f"write 'if' before a condition, and a run of numbers as {_A_RUN}")
             if not (self.accept(",") or self.accept("for")):
                 break
         self.close(opening)
@@ -287,6 +288,10 @@ class _Parser:
         if token.kind == "number":
             if math.isinf(value := float(token.text)):
                 self.fail("this number is too large for floating point", token)
+            if token.text.endswith(".") and self.text.startswith(
+                ".", token.position + len(token.typed)
+            ):
+                self.fail(f"write a run of numbers as {_A_RUN}", token)
             return Tree("number", token.position, value)
         if token.kind == "name" and self.next.text == "(":
             call = Tree("call", token.position, token.text, self.items(self.advance(), self.looped))

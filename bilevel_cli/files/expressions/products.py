@@ -35,8 +35,8 @@ def running_sums(node: Node) -> Node:
     node = algebra.dense(node)
     length = node.size if 1 in node.shape else node.shape[0]
     if not node.depends:
-        sums = np.cumsum(node.data.reshape(-1, max(length, 1)), axis=1)
-        return Node("const", (), node.shape, sums.ravel())
+        values = np.cumsum(node.data.reshape(-1, max(length, 1)), axis=1)
+        return Node("const", (), node.shape, values.ravel())
     table = algebra.reshape(node, (length, node.size // length))
     if length**2 <= algebra.SPARSE_FROM:
         return algebra.reshape(algebra.matmul(constant(np.tri(length)), table), node.shape)

@@ -163,6 +163,8 @@ class Scope:
             wanted = fewest if len(children) < fewest else most
             bound = "" if fewest == most else "at least " if wanted == fewest else "at most "
             hint = "; sum1 adds down the columns, and sum2 along the rows" * (name == "sum")
+            if any(child.kind == "compare" for child in children) and name in ("sum", "prod"):
+                hint = f"; write {name}(x[i] for i in SET if ...)"
             raise InputError(
                 f"{name} takes {bound}{wanted} argument{'s' * (wanted > 1)}, "
                 f"not {len(children)}{hint}"

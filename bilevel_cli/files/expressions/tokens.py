@@ -43,7 +43,7 @@ _HINTS = {
     **dict.fromkeys("¼½¾⅓⅔", "; write a fraction as 1/2"),
     "|": "; write abs(...), or 'or' between conditions",
     "‖": "; write norm_2(...)",
-    "{": "; use round brackets",
+    "{": "; use round brackets, as in sum(x[i] for i in SET), or square ones for a list",
     "&": "; write 'and', or each constraint on its own",
     "√": "; write sqrt(...)",
     "∑": "; write sum(... for i in range(n))",

@@ -58,6 +58,11 @@ def read_constraint(header: Header, text: str, name: str | None) -> Rows:
             sides = [each if each.size == 1 else domain.flat(_as(each, domain)) for each in sides]
         return [_part(scope, *each) for each in zip(chain.value, sides, sides[1:], strict=False)]
 
+    if passes.count > 1 and labelled and MEMBER not in passes.names and not passes.varies(chain):
+        # `"cap[GEN]" = "out <= 5"` has a row for each entry, and not all the rows for each.
+        size = max(part.size for part in singly())
+        if size == passes.count and _has_entries(labelled, domain):
+            passes = passes.single()
     if passes.names:
         found = passes.attempt(lambda: [_at_once(chain, passes)]) or passes.each(singly)
     else:
@@ -65,9 +70,11 @@ def read_constraint(header: Header, text: str, name: str | None) -> Rows:
     each_covers = passes.count // max(len(found), 1)
     widths = np.repeat([max(part.size for part in each) for each in found], each_covers).astype(int)
     if passes.names:
-        domain = labelled.widened(widths) if labelled else None
+        domain = labelled.widened(widths, chain.children) if labelled else None
+    elif labelled:
+        domain = labelled.domain
     size, spaced = int(widths.sum()), " ".join(text.split())
-    block = Block(name or spaced, spaced, size, domain and domain.layout, name is not None)
+    block = Block(name or spaced, spaced, size, domain.layout if domain else None, name is not None)
     constraints = [
         Constraint(
             f"{block.name} (part {at + 1})" if len(chain.value) > 1 else block.name,
@@ -92,6 +99,12 @@ def _passes(header: Header, tree: Tree) -> tuple[Passes, Header | None]:
     if has_sets and (looped := header.looped(clauses)):
         return looped.passes, looped
     return header.passes.within(clauses), None
+
+
+def _has_entries(header: Header, domain: Domain | None) -> bool:
+    """Whether whole values over `domain`, or a vector without sets, are in a header's order."""
+    assert header.domain is not None
+    return header.domain.same(domain) if domain else len(header.axes) == 1
 
 
 def _common(scope: Scope, chain: Tree, sides: Sequence[Node]) -> Domain | None:

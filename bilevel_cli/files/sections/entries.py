@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..tables import inline
 from ..tables.labels import TEXT
 from ..tables.matching import Wanted, match
 from ..tables.sets import Domain
-from ..tables.sheet import Sheet
+from ..tables.sheet import Sheet, is_value
 from .headers import Header
 from .values import ValueReader, names_file
 
@@ -119,7 +120,20 @@ class _Entries:
         given = dict(table)
         spec = {} if self.is_label("default") else {"default": given.pop("default", None)}
         sheet = inline.from_labelled(given, self.domain.sets[-1].labels)
+        sheet.columns[-1] = list(map(self.worked_out, sheet.columns[-1]))
         return self.matched(sheet, self.options(spec, blank))
+
+    def worked_out(self, cell: str) -> str:
+        """An expression's value in place of its text. A number or a label stays as it is."""
+        if not cell or is_value(cell) or self.are_labels([cell]):
+            return cell
+        try:
+            found = self.values.numbers(cell, self.key, "this")
+        except InputError:
+            if self.wanted.may_be_labels and not re.search(r"[*/^(\[]", cell):
+                return cell
+            raise
+        return repr(float(found[0])) if len(found) == 1 else cell
 
     def options(self, spec: Mapping[str, Any], blank: float | None) -> Wanted:
         column = None

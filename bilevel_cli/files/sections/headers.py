@@ -12,6 +12,7 @@ from ...errors import InputError, suggestion
 from ...model import algebra
 from ...model.algebra import describe
 from ...model.graph import Array, Node
+from ..expressions import alignment
 from ..expressions.clauses import bound_name, within
 from ..expressions.elements import named_set
 from ..expressions.loops import Passes
@@ -131,8 +132,8 @@ class Header:
 
     def _within(self, clauses: Sequence[Tree], order: list[str], strict: bool) -> Header | None:
         for clause in clauses:
-            if clause.kind == "for" and clause.value is None:
-                self._check_bare(clause.children[0])
+            if clause.kind == "for" and strict:
+                self._check_set(clause.children[0], is_bare=clause.value is None)
         found: dict[Tree, Run] = {}
         passes = within(self.passes, clauses, found)
         axes, aliases = dict(self.axes), dict(self.aliases)
@@ -150,15 +151,16 @@ class Header:
             header.aliases = aliases
         return header
 
-    def _check_bare(self, item: Tree) -> None:
-        scope = self.passes.scope
+    def _check_set(self, item: Tree, is_bare: bool) -> None:
+        scope, name = self.passes.scope, item.value if item.kind == "name" else ""
+        node = scope.names.get(name)
         if item.kind == "label":
             cause = "a header takes sets; for one element, write a set of one, as in ['North']"
-        elif item.kind == "number" or (item.kind == "name" and item.value in scope.names):
+        elif item.kind == "number" or (node and (is_bare or node.size == 1)):
             cause = "a header takes sets; for a vector, give a size, or write range(n) here"
-        elif item.kind == "name" and item.value not in {*scope.sets, *scope.unavailable}:
-            hint = suggestion(item.value, scope.sets) or f"; write '{item.value} in SET'"
-            cause = f"there is no set '{item.value}'{hint}"
+        elif name and is_bare and scope.is_unknown(name):
+            hint = suggestion(name, scope.sets) * (len(name) > 2 or name.isupper())
+            cause = f"there is no set '{name}'" + (hint or f"; for an index, write '{name} in SET'")
         else:
             return
         raise InputError(cause, position=item.position)
@@ -174,19 +176,21 @@ class Header:
         else:
             items = passes.each(lambda: algebra.column(passes.scope.value(tree)))
             node, sizes = algebra.vertcat(items), np.array([each.size for each in items], dtype=int)
-        return algebra.dense(node), self.widened(sizes)
+        return algebra.dense(node), self.widened(sizes, [tree])
 
-    def widened(self, sizes: Array) -> Domain:
-        """The domain in which each entry has this many elements."""
-        domain = self.domain
+    def widened(self, sizes: Array, trees: Sequence[Tree]) -> Domain:
+        """The domain in which each entry has this many elements, as the value of these trees."""
+        domain, scope = self.domain, self.passes.scope
         assert domain is not None
         if (sizes == 1).all():
             return domain
-        longest = int(sizes.max())
+        axis = counting(scope, int(sizes.max()))
+        (sample,) = self.passes.kept(np.zeros(1, dtype=int)).each(lambda: scope.operands(trees))
+        own = alignment.common(scope.domains, sample)
+        if own and own.lengths == (own.size,) and (sizes == own.size).all():
+            axis = own.sets[0] if own.sets[0] in scope.sets.values() else axis
         keys = np.arange(domain.size) if domain.keys is None else domain.keys
-        return Domain(
-            [*domain.sets, counting(self.passes.scope, longest)], spans(keys * longest, sizes)
-        )
+        return Domain([*domain.sets, axis], spans(keys * len(axis), sizes))
 
     def fitted(self, node: Node) -> Node:
         """A value that uses no index: a number, one for each entry, or one over some sets."""

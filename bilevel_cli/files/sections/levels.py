@@ -101,9 +101,9 @@ class Player:
         given, key = self.spec.get("constraints", []), f"{self.key}.constraints"
         if not isinstance(given, Mapping):
             return [Entry("", "", key, given)]
-        scope, entries = self.names.scope, []
+        takes_headers, entries = self.names.has_sets or self.entry.is_indexed, []
         for written, value in keys.table(given, key).items():
-            has_header = scope.sets and keys.text(written, key).rstrip().endswith("]")
+            has_header = takes_headers and keys.text(written, key).rstrip().endswith("]")
             name = split_header(written)[0] if has_header else keys.text(written, key)
             entries.append(Entry(name, written, f"{key}.{written}", value))
         return entries

@@ -32,8 +32,8 @@ class Entry(NamedTuple):
 
 
 class Names:
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
+    def __init__(self, scope: Scope, has_sets: bool) -> None:
+        self.scope, self.has_sets = scope, has_sets
         self.declared: dict[str, str] = {}
 
     def declare(self, parent: Mapping[str, Any], section: str, reason: str) -> dict[str, Entry]:

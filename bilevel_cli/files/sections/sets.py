@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,9 @@ from ..expressions.members import listed
 from ..expressions.scope import Family, located
 from ..tables import inline
 from ..tables.cells import is_number
-from ..tables.csv_sheet import LABEL_NAMES, names_set
 from ..tables.labels import TEXT, Index
 from ..tables.sets import Set, set_of_sheet
-from ..tables.sheet import Sheet
+from ..tables.sheet import HEADER, LABEL_NAMES, Sheet, names_set
 from .headers import Header
 from .values import ValueReader, names_file
 
@@ -42,10 +42,25 @@ def read_set(
         else:
             sheet = _sheet(name, value)
         if "columns" in spec and not labels:
-            labels = keys.columns(spec["columns"], f"{key}.columns")[:1]
+            first, *others = keys.columns(spec["columns"], f"{key}.columns")
+            sheet, labels = (sheet, [first]) if others else (_distinct(values, sheet, first), [0])
         at = [sheet.column(each) for each in labels] if labels and len(sheet) else None
         default = values.default(spec, key)
         return set_of_sheet(name, sheet, values.evaluator.pool, at or _key(name, sheet), default)
+
+
+def _distinct(values: ValueReader, sheet: Sheet, column: str | int) -> Sheet:
+    """One column, with each of its labels once."""
+    at = sheet.column(column)
+    cells = sheet.columns[at]
+    rows = Index([values.evaluator.pool.codes(cells)]).distinct.tolist()
+    return replace(
+        sheet,
+        header=[sheet.header[at]],
+        columns=[[cells[row] for row in rows]],
+        lines=[sheet.lines[row] for row in (*rows, HEADER) if sheet.file],
+        places=sheet.places[at : at + 1],
+    )
 
 
 def _key(name: str, sheet: Sheet) -> Sequence[int]:

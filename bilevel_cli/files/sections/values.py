@@ -19,8 +19,7 @@ from ..expressions.evaluator import Evaluator, listed
 from ..expressions.functions import numbers, whole_number
 from ..expressions.parser import Tree, parse
 from ..limits import MAX_DATA_CELLS, MAX_DATA_LINES, MAX_FILE_BYTES
-from ..tables.csv_sheet import read_sheet
-from ..tables.data import Dialect, parse_data
+from ..tables.cells import Dialect
 from ..tables.inline import Defaulted, is_frame, plain
 from ..tables.sheet import Sheet
 
@@ -82,6 +81,8 @@ class ValueReader:
 
     def sheet(self, table: Mapping[str, Any], key: str, set_name: str | None = None) -> Sheet:
         """A data file with labels."""
+        from ..tables.csv_sheet import read_sheet
+
         dialect = self._dialect(table, key)._replace(columns=None)
         with self._opened(table, key, LABELLED_SHARE) as (name, content):
             return read_sheet(content, name, dialect, set_name)
@@ -102,6 +103,8 @@ class ValueReader:
         return self.evaluator.checked(listed(parts, rows), parts)
 
     def _data(self, table: Mapping[str, Any], key: str) -> Array:
+        from ..tables.data import parse_data
+
         dialect = self._dialect(table, key)
         with self._opened(table, key) as (name, content):
             return parse_data(content, name, dialect)

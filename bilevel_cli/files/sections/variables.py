@@ -75,7 +75,7 @@ def read_variable(
         raise InputError(cause + where * (size > 1), key=key)
     if not np.isfinite(start).all():
         raise InputError("the start must be finite", key=f"{key}.start")
-    start, layout = np.clip(start, low, high), domain and domain.layout
+    start, layout = np.clip(start, low, high), domain.layout if domain else None
     variable = Variable(name, offset, low, high.copy(), start, integer, layout)
     members = header.members if domain else np.zeros(size, dtype=int)
     return Declared(variable, header, members, has_sets or len(sizes) > 2)

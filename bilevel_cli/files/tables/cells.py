@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ...errors import shortened
 from ...model.graph import Array
 from ..text import TO_PLAIN
 
+# How many lines are looked at to find the delimiter, and to find the header.
+SAMPLE_LINES = 50
 _CURRENCIES = "$€£¥"
 _GAPS = "\xa0\u202f\u2009'’"
 _PLAIN = TO_PLAIN | str.maketrans(dict.fromkeys(_GAPS, "'"))
@@ -33,6 +36,15 @@ def _pattern(decimal: str) -> str:
 
 _NUMBER = re.compile(f"{_pattern('.')}|{_pattern(',')}")
 _SIMPLE = re.compile(r"[-.0-9\n]*+")
+
+
+class Dialect(NamedTuple):
+    """What the problem file says of a data file. None leaves it to be detected."""
+
+    columns: Sequence[str | int] | None = None
+    header: bool | None = None
+    skip: int = 0
+    decimal: str | None = None
 
 
 class CellError(ValueError):

@@ -17,15 +17,11 @@ from operator import itemgetter
 from ...errors import InputError
 from ..limits import MAX_TABLE_CELLS, MAX_TABLE_LINES
 from ..text import decode
-from .cells import CellError, is_number, is_word, to_numbers
-from .data import SAMPLE_LINES, Dialect
-from .sheet import Sheet, plain_name
+from .cells import SAMPLE_LINES, CellError, Dialect, is_number, is_word, to_numbers
+from .sheet import TOTALS, Sheet, names_set
 
 # How far down a header is looked for, past a row that could be one.
 TITLE_ROWS = 6
-# What a column of labels is commonly called.
-LABEL_NAMES = ("name", "label", "id", "key", "index")
-TOTALS = ("total", "totals", "grand total", "sum")
 # A comment or a Markdown fence. `#1` and `#N/A` are cells.
 _COMMENT = re.compile(r"^(?:#(?![0-9]|[A-Z/0]+[!?]|N/A)|```)[^\n]*", re.MULTILINE)
 Rows = list[list[str]]
@@ -190,12 +186,6 @@ def _single_start(top: Rows, lines: Sequence[int], set_name: str) -> int:
             break
         start = at + 1
     return start
-
-
-def names_set(cell: str, set_name: str) -> bool:
-    """Whether a header's cell is a set's name, in the singular or the plural."""
-    a, b = sorted((plain_name(cell), plain_name(set_name)), key=len)
-    return bool(a) and b in (a, f"{a}s", f"{a}es", f"{a[:-1]}ies", f"{a}_id", f"{a}_name")
 
 
 def _is_data(row: list[str], below: Rows) -> bool:

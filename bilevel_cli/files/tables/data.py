@@ -17,10 +17,16 @@ from ...errors import InputError, shortened, suggestion
 from ...model.graph import Array
 from ..limits import MAX_DATA_CELLS, MAX_DATA_LINES
 from ..text import decode, normal_name
-from .cells import CellError, is_number, is_word, reads_as_thousands, to_numbers
+from .cells import (
+    SAMPLE_LINES,
+    CellError,
+    Dialect,
+    is_number,
+    is_word,
+    reads_as_thousands,
+    to_numbers,
+)
 
-# How many lines are looked at to find the delimiter, and to find the header.
-SAMPLE_LINES = 50
 _DATE = re.compile(
     r"\d{4}[-/ ]?[QWM]\d\d?|\d{4}-\d\d|\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|\d\d?:\d\d.*"
 )
@@ -29,15 +35,6 @@ _TRUTHS = ("yes", "no", "true", "false")
 # A cell that may be a number among words, such as "about 1.5" or "ca. 12"; a year is not.
 _HOLDS_NUMBER = re.compile(r"[0-9][.,][0-9]|(?<![\w(])(?!(?:19|20)\d\d\b)[0-9]+\b")
 _COMMENT = re.compile(r"^#(?![A-Z/0]+[!?]|N/A)[^\n]*", re.MULTILINE)
-
-
-class Dialect(NamedTuple):
-    """What the problem file says of a data file. None leaves it to be detected."""
-
-    columns: Sequence[str | int] | None = None
-    header: bool | None = None
-    skip: int = 0
-    decimal: str | None = None
 
 
 class Row(NamedTuple):

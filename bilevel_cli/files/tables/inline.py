@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, shortened
-from .csv_sheet import LABEL_NAMES, names_set
-from .sheet import Sheet
+from .sheet import LABEL_NAMES, Sheet, names_set
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,9 @@ import numpy as np
 
 from ...model.graph import Array
 from .cells import CellError, is_word
-from .csv_sheet import TOTALS, names_set
 from .labels import Index, Pool
 from .sets import Domain, Set, duplicate, why_no_number
-from .sheet import HEADER, Sheet, is_value, plain_name
+from .sheet import HEADER, TOTALS, Sheet, is_value, names_set, plain_name
 
 # The rows that a layout is scored on, and the columns and orders that are tried.
 SAMPLE_ROWS = 200
@@ -49,7 +48,7 @@ class _Slot(NamedTuple):
     """What one column of labels must hold: an axis's labels, or one part of them."""
 
     axis: int
-    index: Index
+    labels: Index
     names: Sequence[str]
     owner: Set
 
@@ -82,7 +81,7 @@ class _Table:
         step = len(sheet) // SAMPLE_ROWS + 1
         samples = [pool.codes(column[::step]) for column in sheet.columns[:MOST_COLUMNS]]
         self.fits = [
-            [float((slot.index.find(codes) >= 0).mean()) for codes in samples]
+            [float((slot.labels.find(codes) >= 0).mean()) for codes in samples]
             for slot in self.slots
         ]
 
@@ -101,12 +100,12 @@ class _Table:
         count, header = len(self.slots), self.sheet.header
         if len(header) != count + 1 or not is_value(header[-1]) or not all(header):
             return False
-        found = np.array([slot.index.find(self.top[:count]) >= 0 for slot in self.slots])
+        found = np.array([slot.labels.find(self.top[:count]) >= 0 for slot in self.slots])
         if found.any(axis=0).all() and found.any(axis=1).all():
             return all(max(fits[:count]) > 0 for fits in self.fits)
         # A first label may be mistyped. A column of values is named by no number but a year.
         is_named = any(self.is_named(slot, at) for slot in self.slots for at in range(count))
-        is_label = any(slot.index.find(self.top[-1:])[0] >= 0 for slot in self.slots)
+        is_label = any(slot.labels.find(self.top[-1:])[0] >= 0 for slot in self.slots)
         return not (is_named or is_label or re.fullmatch("(19|20)[0-9]{2}", header[-1]))
 
     def is_named(self, slot: _Slot, column: int) -> bool:
@@ -155,14 +154,14 @@ class _Table:
 
     def _fit_across(self, down: Sequence[int], slot: _Slot) -> float:
         """The share of the header that is the slot's labels. They head no column of labels."""
-        found = slot.index.find(self.top) >= 0
+        found = slot.labels.find(self.top) >= 0
         across = self._across(down, slot)
         share = float(found[across].mean()) if across else -1
         return share - float(found[list(down)].sum()) if share or down else -1
 
     def _across(self, down: Sequence[int | None], slot: _Slot) -> list[int]:
         """The columns of values in a wide table."""
-        known = (slot.index.find(self.top) >= 0).tolist()
+        known = (slot.labels.find(self.top) >= 0).tolist()
         others = [
             at for at, each in enumerate(known) if at not in down and (each or self._holds[at])
         ]
@@ -283,7 +282,7 @@ class _Table:
         sheet = self.sheet
         cells = [sheet.header[at] for at in across] if column is None else sheet.columns[column]
         codes = self.pool.codes(cells)
-        if not slot.owner.parts and len(outside := np.flatnonzero(slot.index.find(codes) < 0)):
+        if not slot.owner.parts and len(outside := np.flatnonzero(slot.labels.find(codes) < 0)):
             at = int(outside[0])
             place = (HEADER, across[at]) if column is None else (at, column)
             raise sheet.error(slot.owner.outside(cells[at]), *place)

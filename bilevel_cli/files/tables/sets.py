@@ -14,7 +14,7 @@ from ...model.graph import Array, Node, Shape
 from ...model.labels import LISTED, Label, Layout
 from .cells import CellError
 from .labels import TEXT, Index, Pool, label_of, places
-from .sheet import Sheet, is_value
+from .sheet import HEADER, Sheet, is_value
 
 
 class Column:
@@ -40,8 +40,8 @@ class Column:
                 return self.sheet.numbers(self.cells)
             except CellError:
                 pass
-        known = list(map({cell: is_value(cell) for cell in set(self.cells)}.get, self.cells))
-        rows = np.flatnonzero(known)
+        known = set(filter(is_value, set(self.cells)))
+        rows = np.flatnonzero([cell in known for cell in self.cells])
         values = np.full(len(self.cells), np.nan)
         try:
             values[rows] = self.sheet.numbers([self.cells[row] for row in rows])
@@ -217,7 +217,7 @@ def set_of_sheet(
 ) -> Set:
     """The rows of a table, labelled by its columns at `key`."""
     if not len(sheet):
-        raise sheet.error(f"the set {name} is empty", -1 if sheet.file else None)
+        raise sheet.error(f"the set {name} is empty", HEADER if sheet.file else None)
     columns = [Column(sheet, at, pool, default) for at in range(len(sheet.columns))]
     labels = [columns[at] for at in key]
     for column in labels:
@@ -236,6 +236,7 @@ def set_of_sheet(
             names = f'"{columns[0].name}", "{columns[1].name}"'
             if not Index([columns[0].codes, columns[1].codes]).repeat() and key[0] == 0:
                 cause += f"; if two columns label a row together, add key = [{names}]"
+                cause += f', or for this column\'s labels alone, column = "{columns[0].name}"'
         raise labels[0].error(cause, twice[0])
     return found
 

@@ -15,6 +15,9 @@ from .cells import CellError, is_number, to_numbers
 from .labels import folded
 
 HEADER = -1
+# What a column of labels is commonly called, and a row or column of sums.
+LABEL_NAMES = ("name", "label", "id", "key", "index")
+TOTALS = ("total", "totals", "grand total", "sum")
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "wahr", "vrai", "verdadero"), "1"),
     **dict.fromkeys(("false", "no", "n", "falsch", "faux", "falso"), "0"),
@@ -124,3 +127,9 @@ def is_value(cell: str) -> bool:
 def plain_name(name: str) -> str:
     """`Max power (MW)` as `max_power_mw`."""
     return re.sub(r"[\W_]+", "_", folded(name)).strip("_")
+
+
+def names_set(cell: str, set_name: str) -> bool:
+    """Whether a header's cell is a set's name, in the singular or the plural."""
+    a, b = sorted((plain_name(cell), plain_name(set_name)), key=len)
+    return bool(a) and b in (a, f"{a}s", f"{a}es", f"{a[:-1]}ies", f"{a}_id", f"{a}_name")
