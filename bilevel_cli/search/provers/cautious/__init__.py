@@ -1,8 +1,9 @@
 """Pessimistic ties with a linear follower, or a convex quadratic one with linear rows.
 
-The leader's objective and constraints must have degree 2 at most. A reply is the worst for one of
-them exactly if no tied step from it raises that one. An optimistic relaxation is solved, and each
-such step at its answer becomes a cut. Where the costs move in whole steps, a tilt of the
+A reply is the worst for a linear function exactly if no tied step from it raises that function.
+An optimistic relaxation is solved, and each such step at its answer becomes a cut. A function of
+the leader's that is quadratic in y is held down at the worst replies for several linear ones.
+Where the costs move in whole steps, a tilt of the
 follower's objective stands for all those cuts at once.
 
 A continuous leader can often make the follower dislike a step by as little as it pleases. The
@@ -11,36 +12,41 @@ bound is then approached, and the answer lies just off the tie.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ....follower.pessimism import WORSE, limits
+from ....follower.face import Face
+from ....follower.pessimism import limits
 from ....follower.reply import best_reply
-from ....follower.ties import Ties
-from ....model import algebra, graph
+from ....follower.ties import Ties, Worst
 from ....model.graph import Array
 from ....model.matrices import matrices
 from ....model.problem import Problem
-from ....model.rewriting import dot, value_of
+from ....model.rewriting import value_of
 from ....model.structure import structure
+from ....numerics.clock import Allowance
+from ....numerics.triplets import Matrix
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
-from ..pessimistic.probing import probe
+from ..pessimistic.probing import direct_search, probe
 from ..pessimistic.relaxation import NOT_ATTAINED
-from .margins import TIGHT, Margins
-from .master import NOISE, Master, Preference
+from .margins import TIGHT, Margins, Move
+from .master import NOISE, Master, Preference, Scenario
 
 SOURCE, OFF_THE_TIE = "the follower's worst ties", "a step off a tie"
 # How often a step off the ties may meet further ones.
 MOST_MOVES = 20
+# A turn that leaves the gap open ends with this share of its work spent on points.
+SEARCH_SHARE = 0.2
 # The lengths tried for that step, by the share of the gap that each costs.
 SHARES = (0.3, 0.03, 0.7, 30.0)
-LONGEST = 0.01
+LONGEST, ENOUGH = 0.01, 0.8
 # Along such a step, the follower's preference outweighs the target by this much.
 PREFERENCE_WEIGHT = 1e4
-# The shares of a step that are tried against a curved target. A shorter one cuts deeper.
-SHORTENED = (0.001, 0.03, 0.3, 0.9)
+# A target that is not linear in y gets at most this many scenarios.
+MOST_SCENARIOS = 30
 
 
 class Cautious(Stage):
@@ -48,8 +54,8 @@ class Cautious(Stage):
         super().__init__(ledger)
         self.master = Master(self.problem)
         self.slopes = self.master.slopes
-        # The replies that the relaxation had when it was last solved.
-        self.present = dict(self.master.replies)
+        # The scenarios that the relaxation had when it was last solved.
+        self.present = set(self.master.scenarios)
         # The best point, if it lies just off a tie at which F would be better still.
         self.approaching: Entry | None = None
         if self.master.tilted:
@@ -68,83 +74,98 @@ class Cautious(Stage):
         )
 
     def run(self, turn: Turn) -> bool:
+        work = turn.left
         while not (self.ledger.done or turn.spent):
             cuts = self.master.cuts
-            self.present = dict(self.master.replies)
+            self.present = set(self.master.scenarios)
             self.master.solve(self.ledger, turn, SOURCE, self._visit)
             if self.approaching and self.approaching is self.ledger.best and self.ledger.closed:
                 self.ledger.note("attained", NOT_ATTAINED, always=True)
             if self.master.cuts == cuts:
                 return False
+        direct_search(self.ledger).run(Allowance(turn.clock, SEARCH_SHARE * work))
         return True
 
     def _visit(self, entry: Entry) -> None:
         """Offer what a point of the relaxation suggests, and cut it off if it is not the worst."""
-        ledger, problem, master = self.ledger, self.problem, self.master
-        x = entry.x[: problem.upper.size]
-        replies = {target: value_of(y, entry.x, entry.y) for target, y in self.present.items()}
+        ledger, problem = self.ledger, self.problem
+        x, y = entry.x[: problem.upper.size], entry.y[: problem.lower.size]
         settings = ledger.request.seed, ledger.clock, ledger.request.feasibility_tol
-        reply = best_reply(problem, x, replies[0], *settings)
+        reply = best_reply(problem, x, y, *settings)
         if reply.y is None or reply.state != "proved":
             return
         ties = Ties(problem, x, reply, *settings)
         worst, (rows, coupling) = ties.worst(problem.upper.objective), limits(problem)
-        broken = [
-            1 + int(row)
+        harmed = {
+            1 + int(row): each
             for row, each in zip(coupling, ties.each_worst(rows, coupling), strict=False)
-            if each.value > settings[2]
-        ]
-        if worst.y is not None and not broken:
+            if each.value > ties.tolerance
+        }
+        if worst.y is not None and not harmed:
             ledger.offer(x, worst.y, SOURCE)
-        for target in broken:
-            if target not in master.replies:
-                master.add_reply(target)
-        harmed = [0] * (worst.value > entry.F + ledger.precision / 10) + broken
-        if harmed and ties.face:
-            starts = {target: replies.get(target, replies[0]) for target in harmed}
-            self._step_off(entry.F, x, {0: replies[0]} | starts, ties)
+        if worst.value > entry.F + ledger.precision / 10:
+            harmed[0] = worst
+        if not harmed or ties.face is None:
+            return
+        for row, each in harmed.items():
+            self._cover(row, each, x, ties.face)
+        starts = {
+            each: value_of(each.y, entry.x, entry.y) if each in self.present else y
+            for each in self.master.scenarios
+            if each.row in harmed
+        }
+        if move := self._move(ties.face, x, y, starts):
+            self._step_off(entry.F, x, y, move)
 
-    def _step_off(self, F: float, x: Array, replies: dict[int, Array], ties: Ties) -> None:
-        ledger, costs, wanted = self.ledger, self.slopes.costs, dict[Preference, None]()
-        move, dislike = None, np.zeros(len(ties.y))
+    def _cover(self, row: int, worst: Worst, x: Array, face: Face | None) -> None:
+        """See that a target has a scenario which breaks the ties as badly as `worst`.
+
+        One that is convex in y is highest where its own gradient at the worst reply is.
+        """
+        own = [each for each in self.master.scenarios if each.row == row]
+        if slopes := self.slopes.of_target(row):
+            if not own:
+                self.master.add_scenario(row, slopes)
+            return
+        if worst.y is None or len(own) >= MOST_SCENARIOS:
+            return
+        gradient = self.slopes.gradient(row, x, worst.y)[len(x) :]
+        gradient /= np.abs(gradient).max() or 1
+        for each in own:
+            slope = each.slopes @ np.r_[1, x]
+            there = face.farthest(slope, self.ledger.clock)[1] if face else None
+            value = -np.inf if there is None else value_of(self.slopes.targets, x, there)[row]
+            if np.allclose(slope, gradient) or value >= worst.value - TIGHT * (1 + abs(value)):
+                return
+        at = np.flatnonzero(np.abs(gradient) > TIGHT)
+        self.master.add_scenario(row, Matrix(at, 0 * at, gradient[at], (len(gradient), 1 + len(x))))
+
+    def _move(self, face: Face, x: Array, y: Array, starts: dict[Scenario, Array]) -> Move | None:
+        """Cut off the harmful steps, and find a move in x that makes the follower dislike
+        them all. A move may leave other steps tied, which then join them."""
+        clock, wanted = self.ledger.clock, dict[Preference, None]()
+        move, dislike = None, np.zeros(len(y))
+        rows = [(each.row, start) for each, start in starts.items() if each.row]
         for _ in range(MOST_MOVES):
             found = [
-                self.master.forbid(target, step, x)
-                for target, y in replies.items()
-                for step in self._harmful(ties, target, y, dislike)
+                self.master.forbid(each, step, x)
+                for each, start in starts.items()
+                for step in self._harmful(face, each.slopes @ np.r_[1, x], start, dislike)
             ]
             if not (new := [each for each in found if each and each not in wanted]):
                 break
             wanted |= dict.fromkeys(new)
-            margins = Margins(self.slopes, x, replies, list(wanted))
-            if (move := margins.move(ledger.clock)) is None:
-                if conflict := margins.conflict(ledger.clock):
+            margins = Margins(self.slopes, x, y, rows, list(wanted))
+            if (move := margins.move(clock)) is None:
+                if conflict := margins.conflict(clock):
                     self.master.exclude(conflict[0], x, conflict[1])
-                return
-            dislike = costs @ np.r_[0, move.step]
-        if move is None:
-            return
-        gap = ledger.request.gap * (1 + abs(F))
-        for share in SHARES:
-            length = min(share * gap / max(move.loss, NOISE), LONGEST * min(1, share))
-            before = ledger.best
-            tried = probe(
-                ledger, ledger.tidied(x + length * move.step, ties.y)[0], ties.y, OFF_THE_TIE
-            )
-            if ledger.best is not before and tried.F > F + NOISE * (1 + abs(F)):
-                self.approaching = ledger.best
-            if not tried.missed and tried.F <= F + 0.8 * gap:
-                return
+                break
+            dislike = self.slopes.costs @ np.r_[0, move.step]
+        return move
 
-    def _harmful(self, ties: Ties, target: int, y: Array, dislike: Array) -> Iterator[Array]:
-        """Tied steps from y that raise a target, a block at a time: the worst of those that the
+    def _harmful(self, face: Face, slope: Array, y: Array, dislike: Array) -> Iterator[Array]:
+        """Tied steps from y that go up a slope, a block at a time: the worst of those that the
         follower would still take if its costs rose a little by `dislike`."""
-        if self.slopes.is_curved(target):
-            yield from self._harmful_to_curve(ties, target, y, dislike)
-            return
-        slope, face = self.slopes.of_target(target) @ np.r_[1, ties.x], ties.face
-        if face is None or not slope.any():
-            return
         weight = PREFERENCE_WEIGHT * np.abs(slope).max() / (np.abs(dislike).max() or 1)
         vertex, worst = face.farthest(slope - weight * dislike, self.ledger.clock)
         step, block = worst - y if vertex.solved else np.zeros(len(y)), self.slopes.block
@@ -155,22 +176,16 @@ class Cautious(Stage):
         for each in np.flatnonzero(harm > TIGHT * sizes):
             yield np.where(block == each, step, 0.0)
 
-    def _harmful_to_curve(
-        self, ties: Ties, target: int, y: Array, dislike: Array
-    ) -> Iterator[Array]:
-        """The shortest part of the step to the worst reply that plainly raises the target."""
-        own = self.master.replies[0]
-        node = liked = self.master.target(target, own)
-        here = value_of(node, ties.x, y)[0]
-        size = 1 + abs(here)
-        if dislike.any():
-            weights = graph.constant(PREFERENCE_WEIGHT * size * dislike / np.abs(dislike).max())
-            liked = algebra.subtract(node, dot(weights, algebra.subtract(own, graph.constant(y))))
-        if (worst := ties.worst(liked).y) is None:
-            return
-        step = np.where(np.abs(worst - y) > TIGHT * (1 + np.abs(y)), worst - y, 0.0)
-        for share in SHORTENED:
-            rate = (value_of(node, ties.x, y + share * step)[0] - here) / share
-            if rate > WORSE * ties.tolerance * size:
-                yield share * step
+    def _step_off(self, F: float, x: Array, y: Array, move: Move) -> None:
+        """Offer points along a move, until one is within the gap of F."""
+        ledger, gap = self.ledger, self.ledger.request.gap * (1 + abs(F))
+        for share in SHARES:
+            length = min(share * gap / max(move.loss, NOISE), LONGEST * min(1, share))
+            before = ledger.best
+            tried = probe(ledger, ledger.tidied(x + length * move.step, y)[0], y, OFF_THE_TIE)
+            if ledger.best is not before and tried.F > F + NOISE * (1 + abs(F)):
+                self.approaching = ledger.best
+            if not tried.missed and tried.F <= F + ENOUGH * gap:
                 return
+        if tried.replies and math.isfinite(tried.F):
+            self._cover(0, Worst(tried.replies[0], tried.F, False), tried.x, None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ....model.graph import Array
 from ....model.matrices import matrices
 from ....model.polynomials import Polynomials
+from ....model.rewriting import value_of
 from ....numerics.clock import Clock
 from ....numerics.simplex import LinearProgram, Simplex
 from ....numerics.triplets import Matrix
@@ -30,15 +31,20 @@ class Move:
 
 class Margins:
     """Linear programs in a step from (x, y), with the integers held, and a last variable: the least
-    of the preferences. `replies` has y for target 0, and the reply for each other target."""
+    of the preferences. `replies` has some of the leader's rows, each with its own worst reply."""
 
     def __init__(
-        self, slopes: Slopes, x: Array, replies: Mapping[int, Array], wanted: Sequence[Preference]
+        self,
+        slopes: Slopes,
+        x: Array,
+        y: Array,
+        replies: Sequence[tuple[int, Array]],
+        wanted: Sequence[Preference],
     ) -> None:
         problem, found = slopes.problem, matrices(slopes.problem)
         assert found.F and found.G and found.H and found.g and found.h
         self.problem, self.slopes, self.x, self.replies = problem, slopes, x, replies
-        self.wanted, self.z = wanted, np.r_[x, replies[0]]
+        self.wanted, self.z = wanted, np.r_[x, y]
         parts = [found.G, found.H, found.g, found.h]
         functions, sizes = Polynomials.stacked(parts), [each.size for each in parts]
         self.rows, self.values = linearised(functions, self.z), functions(self.z)
@@ -99,16 +105,12 @@ class Margins:
 
     def _other_targets(self) -> tuple[Matrix, Array]:
         """The slopes in x of the leader's rows, each at its own worst reply; and their slack."""
-        parts, room = [Matrix.empty(0, len(self.z))], []
-        found = matrices(self.problem)
-        assert found.G
-        for target, y in self.replies.items():
-            if 0 < target <= found.G.size:
-                z = np.r_[self.x, y]
-                row = linearised(found.G, z).take(np.array([target - 1]))
-                parts.append(row.where(row.columns < len(self.x)))
-                room.append(max(0.0, -found.G(z)[target - 1]))
-        return Matrix.stacked(parts), np.array(room)
+        x, slopes = self.x, self.slopes
+        rows = np.array([slopes.gradient(row, x, y)[: len(x)] for row, y in self.replies])
+        rows = rows.reshape(len(self.replies), len(x))
+        room = [max(0.0, -value_of(slopes.targets, x, y)[row]) for row, y in self.replies]
+        shape = len(room), len(self.z)
+        return Matrix.of(*rows.nonzero(), rows[rows != 0], shape), np.array(room)
 
     def conflict(self, clock: Clock) -> tuple[list[Preference], Array] | None:
         """Preferences that the linear rows let no point have at once, and the integers whose

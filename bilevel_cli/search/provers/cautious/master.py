@@ -1,7 +1,8 @@
-"""The relaxation for a linear follower: a reply for each target, and cuts from harmful steps."""
+"""The relaxation for a linear follower: copies of it, and cuts from their harmful steps."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ....model import algebra, graph
 from ....model.graph import FOLLOWER, LEADER, Array, Node
 from ....model.problem import Problem
-from ....model.rewriting import dot, picked, substituted
+from ....model.rewriting import dot, joined, picked, substituted, times
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Matrix
 from ..pessimistic.relaxation import Relaxation
@@ -18,6 +19,18 @@ from .tilts import tilts
 
 # A sum this small beside its terms is what a simplex solver leaves of zero.
 NOISE = 1e-9
+# Steps that agree to this many digits are the same.
+DIGITS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A copy `y` of the follower that breaks its ties towards the most of `slopes @ (1, x)` times
+    y. One of the leader's targets, `row`, is held down there."""
+
+    row: int
+    y: Node
+    slopes: Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,62 +41,64 @@ class Preference:
     cost: Array
     switch: Node
 
+    @property
+    def off(self) -> Node:
+        return algebra.subtract(graph.constant(1), self.switch)
+
 
 class Master(Relaxation):
-    """Target 0 is F, and its reply is the problem's own y. Any other target is a row of the
-    leader's, which must hold at a copy of the follower that is added when it is first needed."""
+    """Where F is linear in y, the problem's own y is its scenario. Others are added when needed."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.slopes = Slopes(problem)
-        self.replies = {0: graph.variable(FOLLOWER, 0, problem.lower.size)}
-        self.tilted = self._tilt(0)
-        self._steps: dict[tuple[int, bytes], Preference | None] = {}
-        self._exclusions: set[tuple[frozenset[Preference], bytes]] = set()
+        self.slopes, self.tilted = Slopes(problem), False
+        self.scenarios: list[Scenario] = []
+        self.x = joined([graph.constant(1), graph.variable(LEADER, 0, problem.upper.size)])
+        if slopes := self.slopes.of_target(0):
+            self._keep(Scenario(0, graph.variable(FOLLOWER, 0, problem.lower.size), slopes))
+        self._steps: dict[Hashable, Preference | None] = {}
+        self._preferences: dict[bytes, Preference] = {}
+        self._stated: set[Hashable] = set()
 
-    def target(self, target: int, y: Node) -> Node:
-        return substituted([picked(self.slopes.targets, np.array([target]))], y=y)[0]
+    def _keep(self, scenario: Scenario) -> Scenario:
+        self.scenarios.append(scenario)
+        if (tilt := tilts(self.slopes, scenario.slopes)).any():
+            slopes = scenario.slopes.where(tilt[scenario.slopes.rows] > 0).scaled(-tilt)
+            self.objectives.append(dot(times(slopes, self.x), scenario.y))
+            self.tilted = True
+        return scenario
 
-    def _tilt(self, target: int) -> bool:
-        if self.slopes.is_curved(target):
-            return False
-        if (tilt := tilts(self.slopes, target)).any():
-            y = algebra.elementwise("mul", graph.constant(tilt), self.replies[target])
-            self.objectives.append(algebra.negate(self.target(target, y)))
-        return bool(tilt.any())
-
-    def add_reply(self, target: int) -> None:
-        lower = self.source.lower
-        y = self.replies[target] = self.follower.copy(lower)
-        f, g, h = substituted(self.source.roots[3:], y=y)
+    def add_scenario(self, row: int, slopes: Matrix) -> Scenario:
+        y = self.follower.copy(self.source.lower)
+        target = picked(self.slopes.targets, np.array([row]))
+        target, f, g, h = substituted([target, *self.source.roots[3:]], y=y)
         self.objectives.append(f)
         self.follower.require("", g)
         self.follower.require("", h, equality=True)
-        self._tilt(target)
-        self.either([self.target(target, y)])
+        self.either([target if row else algebra.subtract(target, self.epigraph())])
+        return self._keep(Scenario(row, y, slopes))
 
-    def forbid(self, target: int, step: Array, x: Array) -> Preference | None:
-        """A step that is a tie at x, and raises a target. At a worst reply, a row or a bound blocks
-        it, or the follower dislikes it, or it does not raise the target. For a target that is
-        linear in y, this holds however short the step.
+    def forbid(self, scenario: Scenario, step: Array, x: Array) -> Preference | None:
+        """A step that is a tie at x, and that a scenario would take. At its reply, a row or a bound
+        blocks the step, or the follower dislikes it, or the scenario gains nothing by it.
 
         Returns the dislike if that can be as slight as the leader pleases.
         """
-        length = np.abs(step).max() * self.slopes.is_curved(target)
         step, upper = step / np.abs(step).max(), self.source.upper
         step[np.abs(step) < NOISE] = 0
-        moving = self.slopes.in_coefficients(step)
-        if not (self._whole[moving].all() and self.slopes.is_tie(step, x)):
+        moving, free = self.slopes.in_coefficients(step), upper.min < upper.max
+        if (free & ~upper.integer)[moving].any() or not self.slopes.is_tie(step, x):
             return None
-        key = target, (np.r_[step, length, x[moving]].round(7) + 0.0).tobytes()
+        key = scenario, _rounded(np.r_[step, x[moving]])
         if key not in self._steps:
-            terms = [*self._blocked(target, step, length, x), *self.differing(x, moving)]
-            terms += self._harmless(target, step, length)
+            harm = _along(scenario.slopes, step)
+            terms = self._blocked(scenario, step, x)
+            terms += [self._affine(harm)] if harm[1:].any() else []
             cost, preference = _along(self.slopes.costs, step), None
-            linking = np.flatnonzero((cost[1:] != 0) & (upper.min < upper.max))
             cost[0] = -cost[1:] @ x  # It is a tie at x, but for rounding.
+            linking = np.flatnonzero((cost[1:] != 0) & free)
             if not upper.integer[linking].all():
-                preference = Preference(cost, self.switch(self._affine(-cost)))
+                preference = self._preference(cost, step, x)
             elif least := step_of(cost[1:][linking]):
                 terms.append(self._affine(np.r_[least - cost[0], -cost[1:]] / least))
             else:
@@ -92,53 +107,53 @@ class Master(Relaxation):
             self._steps[key] = preference
         return self._steps[key]
 
+    def _preference(self, cost: Array, step: Array, x: Array) -> Preference:
+        """Steps that are disliked together share a switch, and so share each exclusion. Where a
+        step is disliked its reverse is an improvement, which every reply must have blocked."""
+        cost = cost / np.abs(cost[1:]).max()
+        if (key := _rounded(cost, DIGITS + 3)) not in self._preferences:
+            self._preferences[key] = Preference(cost, self.switch(self._affine(-cost)))
+        preference = self._preferences[key]
+        for scenario in self.scenarios:
+            if self._is_new(scenario, preference, _rounded(step)):
+                self.either(self._blocked(scenario, -step, x), [preference.off])
+        return preference
+
     def exclude(self, preferences: list[Preference], x: Array, integers: Array) -> None:
         """These cannot all be strict while these integers are as in x."""
-        key = frozenset(preferences), np.r_[integers, x[integers]].tobytes()
-        if key not in self._exclusions:
-            self._exclusions.add(key)
-            off = [algebra.subtract(graph.constant(1), each.switch) for each in preferences]
-            self.either(self.differing(x, integers), off)
+        if self._is_new(frozenset(preferences), _rounded(np.r_[integers, x[integers]])):
+            self.either(self.differing(x, integers), [each.off for each in preferences])
 
-    @property
-    def _whole(self) -> Array:
-        """Which of the leader's variables cannot move by a little."""
-        upper = self.source.upper
-        return upper.integer | (upper.min == upper.max)
+    def _is_new(self, *key: Hashable) -> bool:
+        new = key not in self._stated
+        self._stated.add(key)
+        return new
 
     def _affine(self, coefficients: Array) -> Node:
-        at, x = np.flatnonzero(coefficients[1:]), graph.variable(LEADER, 0, len(coefficients) - 1)
-        terms = dot(graph.constant(coefficients[1:][at]), picked(x, at))
-        return algebra.add([terms, graph.constant(coefficients[0])], [1, 1])
+        at = np.flatnonzero(coefficients)
+        return dot(graph.constant(coefficients[at]), picked(self.x, at))
 
-    def _harmless(self, target: int, step: Array, length: float) -> list[Node]:
-        """The rate at which the step raises the target, unless that is always positive."""
-        if not length:
-            harm = _along(self.slopes.of_target(target), step)
-            return [self._affine(harm)] if harm[1:].any() else []
-        y = self.replies[target]
-        there = self.target(target, algebra.add([y, graph.constant(length * step)], [1, 1]))
-        rise = algebra.subtract(there, self.target(target, y))
-        return [algebra.elementwise("div", rise, graph.constant(length))]
-
-    def _blocked(self, target: int, step: Array, length: float, x: Array) -> list[Node]:
-        """For each row and bound that the step uses up, the slack that is left after it."""
-        lower, y = self.source.lower, self.replies[target]
+    def _blocked(self, scenario: Scenario, step: Array, x: Array) -> list[Node]:
+        """Terms of which one holds wherever the step cannot be taken: the slack of each row and
+        bound that it uses up, and any change in the integers that its rows' slopes depend on."""
+        lower, y = self.source.lower, scenario.y
         use = _along(self.slopes.matrix(x).T, step)[: lower.inequalities.size]
         (g,) = substituted([lower.inequalities], y=y)
-        slacks = [
-            algebra.subtract(graph.constant(-length * use[each]), picked(g, each))
-            for each in np.flatnonzero(use > 0)[:, None]
-        ]
+        terms = [algebra.negate(picked(g, each)) for each in np.flatnonzero(use > 0)[:, None]]
         ends = np.where(step > 0, lower.max, lower.min)
         for j in np.flatnonzero((step != 0) & np.isfinite(ends)):
             way = 1 if step[j] > 0 else -1
-            pair = [graph.constant(ends[j] - length * step[j]), picked(y, np.array([j]))]
-            slacks.append(algebra.add(pair, [way, -way]))
-        return slacks
+            terms.append(
+                algebra.add([graph.constant(ends[j]), picked(y, np.array([j]))], [way, -way])
+            )
+        return terms + self.differing(x, self.slopes.in_coefficients(step))
 
 
 def _along(slopes: Matrix, step: Array) -> Array:
     """The step times the matrix, with zero in place of what cancels."""
     found = slopes.T @ step
     return np.where(np.abs(found) > NOISE * (abs(slopes).T @ np.abs(step)), found, 0.0)
+
+
+def _rounded(values: Array, digits: int = DIGITS) -> bytes:
+    return (values.round(digits) + 0.0).tobytes()

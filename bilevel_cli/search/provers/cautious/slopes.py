@@ -54,20 +54,22 @@ class Slopes:
             (self.size, 1 + split),
         )
 
-    def is_curved(self, target: int) -> bool:
-        """Whether a target multiplies y by y."""
-        row = target - self.problem.upper.equalities.size * (target >= self._targets.size)
-        products = self._targets.products
-        return bool((products.first[products.rows == row] >= self.split).any())
+    def _signed(self, row: int) -> tuple[int, int]:
+        """A target's place among F, G and H, and the sign that it has there."""
+        negated = row >= self._targets.size
+        return row - self.problem.upper.equalities.size * negated, -1 if negated else 1
 
-    def of_target(self, target: int) -> Matrix:
-        def build() -> Matrix:
-            if target < self._targets.size:
-                return self._slopes(self._targets, target)
-            equality = self._slopes(self._targets, target - self.problem.upper.equalities.size)
-            return equality.scaled(-np.ones(self.size))
+    def of_target(self, row: int) -> Matrix | None:
+        """None if the target multiplies y by y."""
+        (row, sign), products = self._signed(row), self._targets.products
+        if (products.first[products.rows == row] >= self.split).any():
+            return None
+        return self._slopes(self._targets, row).scaled(np.full(self.size, sign))
 
-        return self.problem.derived(("slopes", target), build)
+    def gradient(self, row: int, x: Array, y: Array) -> Array:
+        """A target's gradient in x and y."""
+        row, sign = self._signed(row)
+        return sign * linearised(self._targets, np.r_[x, y]).take(np.array([row])).dense()[0]
 
     @cached_property
     def _components(self) -> Array:

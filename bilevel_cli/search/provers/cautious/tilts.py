@@ -22,14 +22,13 @@ from .slopes import Slopes
 LEAST_TILT = 1e-5
 
 
-def tilts(slopes: Slopes, target: int) -> Array:
-    """ε for each variable, or 0 in a block for which none is shown to be exact."""
+def tilts(slopes: Slopes, target: Matrix) -> Array:
+    """ε for each variable, given the slopes T; or 0 in a block where none is shown exact."""
     upper, found = slopes.problem.upper, np.zeros(slopes.size)
     low, high = np.r_[1, upper.min], np.r_[1, upper.max]
     whole = np.r_[True, upper.integer]
     steepest, dearest = (
-        np.abs(each.ranges(low, high)).max(axis=0)
-        for each in (slopes.of_target(target), slopes.costs)
+        np.abs(each.ranges(low, high)).max(axis=0) for each in (target, slopes.costs)
     )
     for block in np.unique(slopes.block[steepest > 0]):
         at = np.flatnonzero(slopes.block == block)

@@ -18,7 +18,7 @@ from ....model.rewriting import joined, substituted
 from ....numerics.clock import Allowance
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
-from .probing import FIRST_STEP, WORST, DirectSearch, Probe, probe
+from .probing import WORST, Probe, direct_search, probe
 from .relaxation import NO_SOLUTION, NOT_ATTAINED, Relaxation
 
 OPTIMISTIC, WITH_CUTS = "the optimistic problem", "the optimistic problem with cuts"
@@ -30,14 +30,13 @@ class Pessimistic(Stage):
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         upper = self.problem.upper
-        self.relaxation, self.search = Relaxation(self.problem), DirectSearch(ledger)
+        self.relaxation, self.search = Relaxation(self.problem), direct_search(ledger)
         self.linking = np.flatnonzero(_seen_by_followers(self.problem) & (upper.min < upper.max))
         self.can_cut = bool(upper.integer[self.linking].all())
         self.known: set[bytes] = set()
         # The optimistic optimum, as the pessimistic leader fares there.
         self.tie: Probe | None = None
         self.relaxing = self.can_cut or ledger.bound is None
-        self.descents: list[tuple[Probe, float]] | None = None
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
@@ -54,7 +53,13 @@ class Pessimistic(Stage):
             self.relaxing = self.relaxation.cuts > cuts
         if ledger.done or not (alone and len(self.search.free)):
             return self.relaxing
-        return self._search(turn, Allowance(turn.clock, work)) or self.relaxing
+        effort = Allowance(turn.clock, work)
+        if tie := self.tie:
+            self.tie = None
+            self.search.step_off(tie, effort)
+            if ledger.closed and ledger.F < tie.F - ledger.precision:
+                ledger.note("attained", NOT_ATTAINED, always=True)
+        return self.search.run(effort) or self.relaxing
 
     def _settle(self) -> bool:
         """With nothing left to decide, the worst reply is the answer."""
@@ -79,31 +84,11 @@ class Pessimistic(Stage):
         if (key := x[self.linking].tobytes() + reply.round(9).tobytes()) in self.known:
             return
         self.known.add(key)
-        F = problem.upper.objective
-        if relaxation.objective is F:
-            relaxation.objective = relaxation.leader.add("worst", np.array([-np.inf]))
-            relaxation.leader.require("a cut", algebra.subtract(F, relaxation.objective))
-        F, rows = substituted([F, limits(problem)[0]], y=graph.constant(reply))
-        holds = joined([algebra.subtract(F, relaxation.objective), rows])
+        F, rows = substituted(
+            [problem.upper.objective, limits(problem)[0]], y=graph.constant(reply)
+        )
+        holds = joined([algebra.subtract(F, relaxation.epigraph()), rows])
         relaxation.either([holds, *relaxation.differing(x, self.linking)])
-
-    def _search(self, turn: Turn, effort: Allowance) -> bool:
-        ledger, search = self.ledger, self.search
-        if self.descents is None:
-            self.descents = []
-            if self.tie:
-                self.descents.append((search.step_off(self.tie, effort), FIRST_STEP))
-            if self.tie and ledger.closed and ledger.F < self.tie.F - ledger.precision:
-                ledger.note("attained", NOT_ATTAINED, always=True)
-            if ledger.best and not ledger.done:
-                self.descents.append((probe(ledger, ledger.best.x, ledger.best.y), FIRST_STEP))
-        if turn.index < 2 or (turn.patient and not self.descents):
-            around = ledger.best.x if ledger.best else ledger.request.x
-            self.descents.append((search.sample(around, effort), FIRST_STEP))
-        self.descents.sort(key=lambda each: each[0].merit)
-        reached = [search.descend(*each, effort) for each in self.descents]
-        self.descents = [each for each in reached if each[1]]
-        return bool(self.descents) or turn.index < 1
 
 
 def _seen_by_followers(problem: Problem) -> Array:

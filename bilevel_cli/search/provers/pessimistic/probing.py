@@ -21,7 +21,7 @@ SEARCH = "a search over the leader's variables"
 FIRST_STEP, LEAST_STEP, OFF_A_TIE = 0.25, 1e-6, (1e-5, 1e-6, 1e-3)
 # A descent that has not caught up with the best point ends at this step.
 COARSE_STEP = 1e-2
-SAMPLES, DIRECTIONS = 20, 4
+SAMPLINGS, SAMPLES, DIRECTIONS = 2, 12, 4
 WORK_A_PROBE = 5
 NOISE = 1e-7
 
@@ -71,6 +71,10 @@ def probe(ledger: Ledger, x: Array, hint: Array, source: str = WORST, quick: boo
     return Probe(x, F, missed, replies, proved)
 
 
+def direct_search(ledger: Ledger) -> DirectSearch:
+    return ledger.shared("direct search", lambda: DirectSearch(ledger))
+
+
 class DirectSearch:
     """Compass steps and random ones: they need no derivative, and cross the jumps at ties."""
 
@@ -78,6 +82,25 @@ class DirectSearch:
         self.ledger, upper = ledger, ledger.problem.upper
         self.random = np.random.default_rng(ledger.request.seed)
         self.free = np.flatnonzero(upper.min < upper.max)
+        # The descents that are under way, each with its step.
+        self.descents: list[tuple[Probe, float]] = []
+        self.rounds, self.reached = 0, math.inf
+
+    def run(self, effort: Allowance) -> bool:
+        """Descend from the best point and from the best of a sample. True if more may help."""
+        ledger, best = self.ledger, self.ledger.best
+        if ledger.done or not len(self.free):
+            return False
+        if best and best.F < self.reached - ledger.precision:
+            self.descents.append((self._at(best.x), FIRST_STEP))
+        if self.rounds < SAMPLINGS or not self.descents:
+            around = best.x if best else ledger.request.x
+            self.descents.append((self._sample(around, effort), FIRST_STEP))
+        self.descents.sort(key=lambda each: each[0].merit)
+        reached = [self._descend(*each, effort) for each in self.descents]
+        self.descents = [each for each in reached if each[1]]
+        self.rounds, self.reached = self.rounds + 1, ledger.F
+        return bool(self.descents) or self.rounds < SAMPLINGS
 
     @property
     def _floor(self) -> float:
@@ -107,19 +130,19 @@ class DirectSearch:
             move = size * self.random.uniform(-1, 1, len(x))
             yield from (move, -move)
 
-    def step_off(self, tie: Probe, effort: Allowance) -> Probe:
-        """The best point just beside an x at which a tie goes against the leader."""
+    def step_off(self, tie: Probe, effort: Allowance) -> None:
+        """Look just beside an x at which a tie goes against the leader."""
         best = tie
-        for step in OFF_A_TIE:
-            for move in self._moves(tie.x, step):
-                if self.ledger.done or effort.spent:
-                    return best
-                if (tried := self._at(tie.x + move)).merit < best.merit:
-                    leap = tried.F <= self._floor + self.ledger.precision
-                    best = self._confirm(tried) if leap else tried
-        return best
+        for move in (move for step in OFF_A_TIE for move in self._moves(tie.x, step)):
+            if self.ledger.done or effort.spent:
+                break
+            if (tried := self._at(tie.x + move)).merit < best.merit:
+                leap = tried.F <= self._floor + self.ledger.precision
+                best = self._confirm(tried) if leap else tried
+        self.descents.append((best, FIRST_STEP))
+        self.reached = min(self.reached, best.F)
 
-    def sample(self, around: Array, effort: Allowance) -> Probe:
+    def _sample(self, around: Array, effort: Allowance) -> Probe:
         upper, reach = self.ledger.problem.upper, self._range(around)
         low, high = np.maximum(upper.min, around - reach), np.minimum(upper.max, around + reach)
         best = Probe(around)
@@ -129,7 +152,7 @@ class DirectSearch:
                 best = min(best, tried, key=lambda each: each.merit)
         return best
 
-    def descend(self, best: Probe, step: float, effort: Allowance) -> tuple[Probe, float]:
+    def _descend(self, best: Probe, step: float, effort: Allowance) -> tuple[Probe, float]:
         """The point reached, and the step to go on with: 0 once there is nothing more to try."""
         ledger, whole = self.ledger, self.ledger.problem.upper.integer[self.free].all()
         while step > (LEAST_STEP if best.F <= ledger.F + ledger.precision else COARSE_STEP):

@@ -20,6 +20,8 @@ from ...stage import Turn
 GAP_SHARE = 0.2
 # A switched row's range serves as its big-M up to this size.
 LARGEST_RANGE = 1e4
+# The work of stating a relaxation and setting up its search.
+WORK_A_SOLVE = 50
 NO_SOLUTION = "No decision has optimal replies that all meet the leader's constraints."
 NOT_ATTAINED = (
     "The best value is approached but not attained: in the limit a tie goes against the leader. "
@@ -62,6 +64,13 @@ class Relaxation:
         ons = joined([graph.constant(0), *switches, *map(self.switch, terms)])
         self.leader.require("a cut", algebra.subtract(graph.constant(1), algebra.total(ons)))
 
+    def epigraph(self) -> Node:
+        """A variable of the leader's that is at least F, and from now on the objective."""
+        if (F := self.source.upper.objective) is self.objective:
+            self.objective = self.leader.add("worst", np.array([-np.inf]))
+            self.leader.require("a cut", algebra.subtract(F, self.objective))
+        return self.objective
+
     def differing(self, x: Array, at: Array) -> list[Node]:
         """Terms of which one holds wherever these integers of the leader's differ from x's."""
         upper, whole = self.source.upper, graph.variable(LEADER, 0, len(x))
@@ -85,6 +94,7 @@ class Relaxation:
         child = ledger.child(
             self.problem(), gap=GAP_SHARE * ledger.request.gap, on_point=visit, explains=False
         )
+        ledger.clock.meter.work += WORK_A_SOLVE
         try:
             turn.delegate(child)
         finally:
