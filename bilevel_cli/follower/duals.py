@@ -176,7 +176,7 @@ def all_multipliers(
         return None
     every = np.full(len(followers.row_owner), np.nan)
     every = every if reply.multipliers is None else reply.multipliers.copy()
-    if len(missing := np.intersect1d(members, followers.row_owner[np.isnan(every)])):
+    if len(missing := members[followers.among(followers.row_owner[np.isnan(every)])[members]]):
         pricing = _Pricing(problem, missing, x, y, tolerance, clock)
         if found := pricing.first(reply.y):
             every[pricing.rows] = found.some

@@ -17,6 +17,7 @@ from ..numerics.clock import Clock
 from ..numerics.definite import is_semidefinite
 from ..numerics.simplex import LinearProgram, Simplex, Vertex
 from ..numerics.triplets import Matrix, largest, totals
+from ..numerics.uneven import uneven
 from .tangent import Tangent
 
 # A reduced cost is a tie below this many tolerances, both as a share of its terms and outright.
@@ -77,8 +78,8 @@ class Face:
         return vertex, y
 
     def is_a_point(self, clock: Clock) -> bool:
-        """Whether no step is left, as a direction drawn at random shows."""
-        direction = np.random.default_rng(0).uniform(1, 2, len(self.y))
+        """Whether no step is left, as a direction without a pattern shows."""
+        direction = 1 + uneven(len(self.y))
         ends = (self.farthest(sign * direction, clock) for sign in (1, -1))
         near = OWN_NOISE * np.abs(self.y) + BLOCK_NOISE
         return all(vertex.solved and (np.abs(y - self.y) <= near).all() for vertex, y in ends)
@@ -97,6 +98,11 @@ class Face:
                 at = np.flatnonzero(np.isfinite(program.floors) == equal)
                 draft.require("", picked(rows, at), equal)
         return draft
+
+
+def curves_everywhere(hessian: Matrix, sizes: Array, y: Array, tolerance: float) -> bool:
+    """Whether a Hessian leaves no flat direction, beside a gradient of these sizes."""
+    return bool(_curvature(hessian, np.ones(len(y), bool), TIE * tolerance * sizes, y)[0].all())
 
 
 def _curvature(hessian: Matrix, free: Array, noise: Array, y: Array) -> tuple[Array, Matrix]:

@@ -13,12 +13,13 @@ from ..model.graph import Array, Node
 from ..model.problem import Point, Problem
 from ..model.rewriting import value_of
 from ..model.sensitivity import spreads
-from ..model.structure import structure
 from ..model.views import Group, followers_of, group_of
 from ..numerics.clock import Clock
 from ..numerics.triplets import largest
+from ..numerics.uneven import uneven
 from .engine import PRECISION, ROUNDING, Reply, State
 from .reply import best_reply
+from .tangent import is_convex_at
 from .verdict import Verdict
 
 # A solve of several followers at once is no finer than this share of the largest one's scale.
@@ -58,10 +59,14 @@ def variation(problem: Problem, root: Node, x: Array, y: Array) -> Array:
     reach = largest(followers.owner, np.abs(y), len(followers.names))[followers.owner]
     step = np.minimum(np.maximum(reach, 1.0), lower.max - lower.min)
     shift = np.minimum(1 + np.abs(x), upper.max - upper.min) * ~upper.integer
-    random, order, found = np.random.default_rng(0), graph.ordered([root]), np.zeros(root.size)
-    for _ in range(PROBES):
+    order, found = graph.ordered([root]), np.zeros(root.size)
+    for probe in range(PROBES):
         beside = (
-            np.clip(own + room * random.uniform(-0.5, 0.5, len(own)), level.min, level.max)
+            np.clip(
+                own + room * (uneven(len(own), 2 * probe + (level is lower)) - 0.5),
+                level.min,
+                level.max,
+            )
             for level, own, room in ((upper, x, shift), (lower, y, step))
         )
         found = np.fmax(found, spreads(graph.evaluate(order, *beside), 0 * x, step)[root])
@@ -81,7 +86,7 @@ def each_reply(
     """Solve convex followers together, and again apart wherever that is too coarse for one."""
     survey = _Survey(problem, x, y, seed, clock, tolerance)
     everyone, whole = np.arange(len(survey.f)), group_of(problem)
-    together = structure(whole.problem).follower_convex_at(whole.given(x, y))
+    together = is_convex_at(whole.problem, whole.given(x, y))
     waiting = [everyone] if together else list(everyone[::-1, None])
     while waiting:
         members = waiting.pop()
@@ -142,7 +147,7 @@ class _Survey:
     def summary(self) -> Replies:
         followers, deviating = self.followers, self._deviating()
         gaps = np.maximum(self.f - self.values, 0)
-        passed = np.isin(self.states, ("proved", "searched"))
+        passed = (self.states == "proved") | (self.states == "searched")
         verdicts = np.where(deviating, "refuted", np.where(passed, self.states, "unknown"))
         standings = tuple(
             Standing(name, f + 0.0, verdict, None if math.isnan(gap) else gap)

@@ -14,7 +14,9 @@ from ..model.graph import LEADER, Array
 from ..model.matrices import follower_at
 from ..model.problem import Problem
 from ..model.structure import structure
+from ..numerics.definite import is_semidefinite
 from ..numerics.triplets import Matrix, components, totals
+from ..numerics.uneven import uneven
 
 if TYPE_CHECKING:
     from ..numerics.buffers import Buffered
@@ -74,10 +76,22 @@ def is_smooth(problem: Problem) -> bool:
     return not (facts.follower_kinks or facts.follower_norms or facts.follower_jumps)
 
 
+def is_convex_at(problem: Problem, x: Array) -> bool:
+    facts = structure(problem)
+    if problem.lower.integer.any() or facts.follower_linear:
+        return not problem.lower.integer.any()
+    if program := follower_at(problem, x):
+        return is_semidefinite(
+            program.hessian.rows, program.hessian.columns, program.hessian.values
+        )
+    return facts.follower_convex_at(x)
+
+
 def tangent_at(problem: Problem, x: Array, y: Array) -> Tangent | None:
     """None where a derivative is not finite."""
-    random = np.random.default_rng(0)
-    step_x, step_y = (PROBE * (1 + np.abs(z)) * random.uniform(0.5, 1, len(z)) for z in (x, y))
+    step_x, step_y = (
+        PROBE * (1 + np.abs(z)) * (1 + uneven(len(z), draw)) for draw, z in enumerate((x, y))
+    )
     step_x *= ~problem.upper.integer * bool(problem.lower.objective.depends & LEADER)
     program = follower_at(problem, x)
     if program is None:

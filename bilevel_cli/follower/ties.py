@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model import algebra, graph
 from ..model.graph import FOLLOWER, Array, Node
-from ..model.matrices import AtFixedLeader
+from ..model.matrices import AtFixedLeader, follower_at
 from ..model.problem import Problem
 from ..model.rewriting import ZERO, Draft, picked, value_of
 from ..model.structure import structure
@@ -19,19 +19,22 @@ from ..model.views import followers_of
 from ..numerics.clock import Clock
 from ..numerics.triplets import totals
 from .engine import Reply
-from .face import TIE, Face
+from .face import TIE, Face, curves_everywhere
 from .multipliers import Multipliers
 from .reply import best_reply
 from .several import allowances, variation
-from .tangent import is_smooth, tangent_at
+from .tangent import is_convex_at, is_smooth, tangent_at
 from .violations import as_reply
 
 # Where f is curved, a search among replies within this share of `allowed` of the optimum creeps
 # by about its root. CREEP is as much of the target as that is taken to explain.
 NEAR_TIE, CREEP = 1e-3, 1e-4
-# Slopes, as shares of f's variation, with which the target tilts f. The first decides between
-# separate optima; the second moves a tied reply all the way, and a unique one hardly at all.
-TILT, SLIGHT_TILT = 1e-4, 1e-7
+# Beside a minimum such as y^4's, it may creep this far. Halving that gains no more than a factor.
+LONGEST_CREEP, STEEPEST_POWER = 0.03, 1000
+# Slopes, as shares of f's variation. The first crosses a flat; the last barely moves off a minimum.
+TILTS, SHARES_BACK = (1e-4, 1e-8), (1e-6, 1e-4, 1e-2)
+# The samples and the descents of a quick search.
+SAMPLED = 200, 3
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class Ties:
     def face(self) -> Face | None:
         """None unless the follower is smooth and convex, and has multipliers."""
         problem, followers, multipliers = self.problem, self.followers, self.multipliers
-        if not (is_smooth(problem) and structure(problem).follower_convex_at(self.x)):
+        if not (is_smooth(problem) and is_convex_at(problem, self.x)):
             return None
         if (tangent := tangent_at(problem, self.x, self.y)) is None:
             return None
@@ -116,6 +119,7 @@ class Ties:
         """The same for some elements of a vector, one after another."""
         here = value_of(targets, self.x, self.y)
         settled = not targets.depends & FOLLOWER or self._is_objective(targets)
+        settled = settled or self._is_strictly_convex()
         settled = settled or (self.face is not None and not len(self.face.free))
         if settled or (len(elements) > 2 and self.unique):
             yield from (Worst(self.y, float(here[each]), True) for each in elements)
@@ -146,6 +150,16 @@ class Ties:
             memory.clear()
             memory[key] = found
         return found
+
+    def _is_strictly_convex(self) -> bool:
+        """The commonest way to be unique, shown at little cost: a definite quadratic program."""
+        problem = self.problem
+        if problem.lower.integer.any() or structure(problem).follower_linear:
+            return False
+        program = follower_at(problem, self.x)
+        return program is not None and curves_everywhere(
+            program.hessian, 1 + np.abs(program.cost), self.y, self.tolerance
+        )
 
     def _is_objective(self, target: Node) -> bool:
         """Whether the target is f or its negative, which no tie changes."""
@@ -179,8 +193,7 @@ class Ties:
         problem, face = self.problem, self.face
         flat = face.exact if face else structure(problem).follower_linear
         if self.quick and not flat:
-            found = best_reply(*self._tilted(target, TILT), self.y, *self._settings, quick=True).y
-            return self._settled(target, found, here) if found is not None else here
+            return self._sampled(target, here)
         tied = face.as_level() if face else Draft.of(problem, FOLLOWER)
         if not (face and face.exact):
             tied.constraints += problem.lower.constraints if face else ()
@@ -198,7 +211,7 @@ class Ties:
             return replace(here, proved=reply.state == "proved")
         if flat or problem.lower.integer.all():
             return Worst(reply.y, self._value(target, reply.y), reply.state == "proved")
-        found = self._settled(target, reply.y, here, tied=True)
+        found = self._settled(target, reply.y, here)
         size += float(variation(problem, target, self.x, self.y)[0])
         return replace(found, proved=reply.state == "proved" and most <= found.value + CREEP * size)
 
@@ -209,37 +222,60 @@ class Ties:
     def _value(self, target: Node, y: Array) -> float:
         return float(value_of(target, self.x, y)[0])
 
-    def _tilted(self, target: Node, share: float) -> tuple[Problem, Array]:
-        """The follower with a liking for the target, and the x that sets how much."""
+    def _sampled(self, target: Node, here: Worst) -> Worst:
+        """Descend from a few samples, with the solver that the check has built already."""
+        from ..model.scaling import scaling
+        from .local import local_follower
+        from .search import WideSearch
+
+        scaled = scaling(self.problem)
+        x, y = scaled.to_twin(self.x, self.y)
+        box, scale = structure(scaled.twin).follower_box(x), self._allowances[1].max()
+        search = WideSearch(
+            local_follower(scaled.twin), x, box, scale / scaled.lower_unit, self.seed, self.clock
+        )
+        found = [scaled.to_user(x, each.y)[1] for each in search.replies(y, *SAMPLED) if each]
+        tied = [self.y, *filter(self._is_tied, found)]
+        values = np.array([self._value(target, each) for each in tied])
+        if not np.ptp(values) > CREEP * (1 + abs(here.value)):
+            return here
+        return self._settled(target, tied[values.argmax()], here)
+
+    def _settled(self, target: Node, y: Array, here: Worst) -> Worst:
+        """Let a reply that is tied, or nearly, slide as far as a slight liking for the target takes
+        it: back to a unique optimum, or to the end of a flat one."""
+        from .local import local_follower
 
         def build() -> Problem:
             leader, lower = Draft.parameters(self.problem), self.problem.lower
-            liking = algebra.elementwise("mul", leader.add("tilt", np.zeros(1), 1.0), target)
+            liking = algebra.elementwise("mul", leader.add("tilt", np.zeros(1)), target)
             objective = algebra.subtract(lower.objective, liking)
             return Problem("", leader.level(ZERO), replace(lower, objective=objective))
 
-        spread = variation(self.problem, target, self.x, self.y)[0]
-        tilt = share * self._allowances[1].min() / spread
-        return self.problem.derived(("tilted", target), build), np.r_[self.x, tilt]
-
-    def _settled(self, target: Node, y: Array, here: Worst, tied: bool = False) -> Worst:
-        """Let a reply that is nearly optimal slide back to the optimum beside it. If that fails,
-        one that is `tied` as it stands is kept."""
-        from .local import local_follower
-
-        if self._value(target, y) <= here.value + self.tolerance * (1 + abs(here.value)):
+        tilted, scale = self.problem.derived(("tilted", target), build), self._allowances[1].min()
+        spread, slid, tried = variation(self.problem, target, self.x, self.y)[0], y, [y]
+        for tilt in TILTS:
+            x = np.r_[self.x, tilt * scale / spread]
+            if found := local_follower(tilted).descend(x, slid, scale, self.clock):
+                slid = found.y
+                tried.append(slid)
+        # At a kink IPOPT stops well short, and a little of the way back is enough.
+        tried += [y + share * (slid - y) for share in SHARES_BACK]
+        y = min([y, *filter(self._is_tied, tried)], key=lambda each: tilted.values(x, each).f)
+        gain = self._value(target, y) - here.value
+        if gain <= self.tolerance * (1 + abs(here.value)):
             return here
-        tilted, x = self._tilted(target, SLIGHT_TILT)
-        scale = float(self._allowances[1].min())
-        slid = local_follower(tilted).descend(x, y, scale, self.clock)
-        if slid is not None and self._is_tied(slid.y):
-            gain = tilted.values(x, y).f - tilted.values(x, slid.y).f
-            y = slid.y if gain > 0 or not self._is_tied(y) else y
-        elif not (tied or self._is_tied(y)):
+        if gain <= LONGEST_CREEP * spread and self._is_uphill(y):
             return here
-        value = self._value(target, y)
-        worse = value > here.value + self.tolerance * (1 + abs(here.value))
-        return Worst(y, value, False) if worse else here
+        return Worst(y, here.value + gain, False)
+
+    def _is_uphill(self, y: Array) -> bool:
+        """Whether f rises on the way to y as a power does, like y^4 beside its one minimum."""
+        half, whole = (
+            self.problem.values(self.x, each).f - self._optima.sum()
+            for each in ((self.y + y) / 2, y)
+        )
+        return bool(0 < whole / STEEPEST_POWER <= abs(half) <= whole / 3)
 
 
 def _unsigned(node: Node) -> Node:

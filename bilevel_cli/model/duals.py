@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..numerics.arrays import distinct
 from ..numerics.triplets import Matrix
 from .graph import Array
 from .problem import Block, Problem
@@ -43,7 +44,7 @@ def read_duals(problem: Problem) -> Matrix:
 
 def pricing_followers(problem: Problem) -> Array:
     """The numbers of the followers whose duals the leader reads."""
-    return np.unique(followers_of(problem).row_owner[read_duals(problem).columns])
+    return distinct(followers_of(problem).row_owner[read_duals(problem).columns])
 
 
 def convex_among(
@@ -57,7 +58,8 @@ def convex_among(
         facts = structure(group.problem)
         return facts.follower_convex_at(group.given(*point)) if point else facts.follower_convex
 
-    members = np.setdiff1d(members, followers_of(problem).owner[problem.lower.integer])
+    followers = followers_of(problem)
+    members = members[~followers.among(followers.owner[problem.lower.integer])[members]]
     if not len(members) or shown(members):
         return members
     if not 1 < len(members) <= TRIED_ALONE:
@@ -68,11 +70,11 @@ def convex_among(
 def why_no_duals(problem: Problem) -> str | None:
     """Why the duals that the leader reads are not defined, or None if they are."""
     followers, lower, members = followers_of(problem), problem.lower, pricing_followers(problem)
-    whole = np.flatnonzero(lower.integer & np.isin(followers.owner, members))
+    whole = np.flatnonzero(lower.integer & followers.among(members)[followers.owner])
     if len(whole):
         name, variable = followers.names[followers.owner[whole[0]]], lower.variable_label(whole[0])
         return f"{name} has no duals, since its variable {variable} is an integer"
-    doubtful = np.setdiff1d(members, convex_among(problem, members))
+    doubtful = members[~followers.among(convex_among(problem, members))[members]]
     if not len(doubtful):
         return None
     alone = group_of(problem, doubtful[:1]).problem

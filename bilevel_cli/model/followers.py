@@ -25,6 +25,10 @@ class Followers:
     owner: Array
     row_owner: Array
 
+    def among(self, numbers: Array) -> Array:
+        """A mask of the followers with these numbers."""
+        return np.bincount(numbers, minlength=len(self.names)) > 0
+
     def coupled(self, inequalities: Node, equalities: Node) -> bool:
         roots = (self.objectives, inequalities, equalities)
         whose = np.r_[np.arange(len(self.names)), self.row_owner]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..numerics.arrays import distinct
 from ..numerics.triplets import Matrix, runs
 from . import algebra, graph
 from .followers import Followers, highest
@@ -56,8 +57,8 @@ def group_of(problem: Problem, members: Array | None = None) -> Group:
 
 def _group(problem: Problem, followers: Followers, members: Array) -> Group:
     lower, split = problem.lower, problem.lower.inequalities.size
-    columns = np.flatnonzero(np.isin(followers.owner, members))
-    rows = np.flatnonzero(np.isin(followers.row_owner, members))
+    columns = np.flatnonzero(followers.among(members)[followers.owner])
+    rows = np.flatnonzero(followers.among(members)[followers.row_owner])
     first, second = rows[rows < split], rows[rows >= split]
     wanted = (
         (followers.objectives, members, members),
@@ -98,14 +99,14 @@ class _Views:
             asked[root].append(self._key(root, elements, viewers))
         read = [np.zeros(0, int)]
         for node in reversed(self.order):
-            if len(keys := np.unique(np.concatenate([np.zeros(0, int), *asked.pop(node, [])]))):
+            if len(keys := distinct(np.concatenate([np.zeros(0, int), *asked.pop(node, [])]))):
                 self.keys[node] = keys
                 elements, viewers = np.divmod(keys, self.nobody + 1)
                 if node.op == "variable":
                     read.append(node.data + elements[viewers == self.nobody])
                 for arg, *pairs in self._needs(node, elements, viewers):
                     asked[arg].append(self._key(arg, *pairs))
-        self.read = np.unique(np.concatenate(read))
+        self.read = distinct(np.concatenate(read))
 
     def _key(self, node: Node, elements: Array, viewers: Array) -> Array:
         sees = (-self.first[node][elements] <= viewers) & (viewers <= self.last[node][elements])

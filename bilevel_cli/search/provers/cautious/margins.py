@@ -51,7 +51,7 @@ class Margins:
         self.equal, self.followers = (
             np.repeat(each, sizes) > 0 for each in ([0, 1] * 2, [0, 0, 1, 1])
         )
-        self.curved = np.isin(np.arange(functions.size), functions.products.rows)
+        self.curved = np.bincount(functions.products.rows, minlength=functions.size) > 0
         self.gradient = linearised(found.F, self.z).dense()[0]
         upper, lower = problem.upper, problem.lower
         moves = np.r_[~upper.integer, np.ones(lower.size, bool)]
@@ -80,12 +80,15 @@ class Margins:
         return LinearProgram(cost, matrix, floors, ceilings, np.r_[low, -np.inf], np.r_[high, 1])
 
     def move(self, clock: Clock) -> Move | None:
-        """A cheap step with half the widest margin. It keeps the follower's tight rows and bounds
-        tight, and the leader's rows met to first order."""
+        """A cheap step with half the widest margin, which meets the rows to first order. If it can,
+        it keeps the follower's tight rows and bounds tight, so that y stays optimal."""
+        return self._move(clock, TIGHT) or self._move(clock, -np.inf)
+
+    def _move(self, clock: Clock, tight: float) -> Move | None:
         split, reach = len(self.x), 1 + np.abs(self.z)
-        near = TIGHT * (1 + abs(self.rows) @ np.abs(self.z))
+        near = tight * (1 + abs(self.rows) @ np.abs(self.z))
         level = self.equal | (self.followers & (self.values >= -near))
-        free = np.minimum(-self.low, self.high) > TIGHT * reach
+        free = np.minimum(-self.low, self.high) > tight * reach
         free[:split], reach[split:] = True, np.inf
         bounds = np.maximum(self.low, -reach) * free, np.minimum(self.high, reach) * free
         others, room = self._other_targets()

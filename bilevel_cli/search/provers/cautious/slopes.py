@@ -12,6 +12,7 @@ from ....model.matrices import matrices
 from ....model.polynomials import Polynomials
 from ....model.problem import Problem
 from ....model.rewriting import joined
+from ....numerics.arrays import distinct
 from ....numerics.triplets import Matrix, components
 
 # What should be zero along a tied step may be this share of its terms.
@@ -114,7 +115,7 @@ class Slopes:
     def in_coefficients(self, step: Array) -> Array:
         """The leader's variables that multiply, in the follower's rows, what a step moves."""
         moving = self._coefficients
-        return np.unique(moving.first[step[moving.second - self.split] != 0])
+        return distinct(moving.first[step[moving.second - self.split] != 0])
 
 
 def linearised(functions: Polynomials, z: Array) -> Matrix:

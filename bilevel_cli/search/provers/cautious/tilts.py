@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from ....model.graph import Array
+from ....numerics.arrays import distinct
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Matrix, components
 from .slopes import Slopes
@@ -30,7 +31,7 @@ def tilts(slopes: Slopes, target: Matrix) -> Array:
     steepest, dearest = (
         np.abs(each.ranges(low, high)).max(axis=0) for each in (target, slopes.costs)
     )
-    for block in np.unique(slopes.block[steepest > 0]):
+    for block in distinct(slopes.block[steepest > 0]):
         at = np.flatnonzero(slopes.block == block)
         costs = slopes.costs.take(at)
         if not (slopes.steady[block] and whole[costs.columns].all()):
