@@ -14,7 +14,8 @@ from .values import read_parameters, read_penalty
 @click.command(
     epilog="""\b
 Examples:
-  bilevel solve ClarkWesterberg1990a
+  bilevel solve products
+  bilevel solve products --fix 'price[pro]=20' --show buy --tables answer
   bilevel solve model.toml --param n=50 --time-limit 60
   bilevel solve Mirrlees1999 --plot mirrlees.png
   bilevel solve model.toml -m semismooth-newton --penalty 4 --trace

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Examples:
   bilevel verify Mirrlees1999 --at x=1 --at y=0.957504024
   bilevel verify LamparielloSagratella2017Ex33 --at x=0.5 --at y=0,0.5
+  bilevel verify products --at price=9 --at buy=0 --at 'buy[*, pro]=1'
   bilevel verify model.toml --result saved.json
 """
 )
