@@ -13,6 +13,7 @@ from . import graph
 from .curvature import curvatures, degrees, split_quadratic
 from .graph import BOTH, FOLLOWER, KINKS, LEADER, Array, Node
 from .intervals import Interval, intervals
+from .matrices import polynomials
 from .problem import Problem
 
 if TYPE_CHECKING:
@@ -159,7 +160,19 @@ class Structure:
     @cached_property
     def follower_convex(self) -> bool:
         """Whether the follower's problem is shown convex at every x within the bounds."""
-        return self._plainly_convex or self._convex(None)
+        return not self._curves_down and (self._plainly_convex or self._convex(None))
+
+    @cached_property
+    def _curves_down(self) -> bool:
+        """Whether f is a quadratic with a negative square of y, and so convex at no x."""
+        problem = self.problem
+        if self.follower_linear or self.joint_degree[problem.lower.objective][0] != 2:
+            return False
+        if problem.lower.size > ROWS_TESTED:
+            return False
+        (f,) = polynomials(problem, [problem.lower.objective])
+        squares = f and f.products.where(f.products.first == f.products.second)
+        return bool(squares and (squares.values[squares.first >= problem.upper.size] < 0).any())
 
     @cached_property
     def _plainly_convex(self) -> bool:
@@ -182,7 +195,7 @@ class Structure:
 
     def follower_convex_at(self, x: Array) -> bool:
         upper = self.problem.upper
-        if self.follower_linear or self.problem.lower.integer.any():
+        if self.follower_linear or self.problem.lower.integer.any() or self._curves_down:
             return self.follower_convex
         if ((upper.min <= x) & (x <= upper.max)).all() and self._plainly_convex:
             return True

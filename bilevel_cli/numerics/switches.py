@@ -28,10 +28,12 @@ def switches_of(form: Form, integer: np.ndarray) -> tuple[Form, list[Switch]]:
     """The form as a rest plus its switches. The rest's constant keeps all its digits."""
     terms = sorted(form.terms.items(), key=lambda term: -abs(term[1]))
     split = 0
-    for index, (atom, coefficient) in enumerate(terms[:-1]):
+    # A row of integers alone is measured against BIG, as if a further term were that large.
+    sizes = [*(abs(coefficient) for _, coefficient in terms), BIG]
+    for index, (atom, _) in enumerate(terms):
         if atom.op != "variable" or not integer[atom.index]:
             break
-        if abs(coefficient) >= BIG * max(abs(terms[index + 1][1]), SMALLEST_REST):
+        if sizes[index] >= BIG * max(sizes[index + 1], SMALLEST_REST):
             split = index + 1
     if not split:
         return form, []

@@ -24,7 +24,7 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--step", type=int, default=1, help="5 stays within one family")
     parser.add_argument("--method", default="auto")
-    parser.add_argument("--time-limit", type=float, default=20)
+    parser.add_argument("--time-limit", type=float)
     parser.add_argument("--keep", type=Path)
     args = parser.parse_args()
     counts, seconds = defaultdict(Counter), Counter()

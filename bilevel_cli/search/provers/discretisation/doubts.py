@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....model.scaling import in_own_units, in_units_at, scaling
+from ...local.boxes import has_free_variables
 from ...local.nested import multistart
 from ...local.sizes import is_small
 from ...local.workspace import Workspace
@@ -14,12 +15,12 @@ from .poles import poles_of
 from .rounds import SOURCE, Rounds, effort_of
 from .stages import Discretising
 
-STARTS = 8
+STARTS = 4
 SECONDS = 20.0
 STALLED = ("solved", "infeasible", "failed", "unbounded")
 # No variable's unit moves F by more than this many times 1 + |F|.
 FINE = 10.0
-FINER_SHARE = 0.25
+SHARE = 0.25
 # A point within this many units of the origin loses no digits to its distance.
 CENTRAL = 10.0
 
@@ -32,17 +33,16 @@ class Infeasibility(Discretising):
         ledger, scaled = self.ledger, self.work.scaled
         if not ledger.impossible or ledger.impossible.source != SOURCE:
             return False
-        if ledger.shared("second opinion", lambda: False):
-            return False
         if ledger.ended == "interrupted":
             ledger.void("The search was interrupted before SCIP's verdict was confirmed.", SOURCE)
             return False
-        multistart(self.work, 1 if self.rounds.master.simple else STARTS)
+        doubtful = has_free_variables(self.work) and not self.rounds.master.simple
+        multistart(self.work, STARTS if doubtful else 1)
         if ledger.impossible and ((scaled.unit != 1).any() or scaled.origin.any()):
             clock = ledger.clock.within(SECONDS)
             second = ledger.child(in_own_units(self.problem), clock, patient=False, explains=False)
-            second.shared("second opinion", lambda: True)
-            turn.delegate(second)
+            rounds = Rounds(Workspace(second))
+            rounds.run(effort_of(rounds, turn, SHARE))
             if second.best:
                 ledger.offer(second.best.x, second.best.y, second.best.source)
         if ledger.impossible and ledger.explains:
@@ -69,7 +69,7 @@ class FinerUnits(Discretising):
         child.exact = best
         rounds = Rounds(Workspace(child))
         try:
-            rounds.run(effort_of(rounds, turn, FINER_SHARE))
+            rounds.run(effort_of(rounds, turn, SHARE))
         finally:
             if child.best and child.best is not best:
                 ledger.offer(child.best.x, child.best.y, child.best.source)
