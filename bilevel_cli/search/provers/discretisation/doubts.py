@@ -58,8 +58,10 @@ class FinerUnits(Discretising):
         ledger, best = self.ledger, self.ledger.exact
         if not (best and self.work.expressible and self.rounds.last.end in STALLED):
             return False
-        if poles_of(self.problem) or not is_small(self.problem):
+        tried: list[float] = ledger.shared(FinerUnits, list)
+        if best.F in tried or poles_of(self.problem) or not is_small(self.problem):
             return False
+        tried.append(best.F)
         problem = in_units_at(self.problem, best.x, best.y, FINE * (1 + abs(best.F)))
         same_units = (scaling(problem).unit == self.work.scaled.unit).all()
         central = np.abs(np.concatenate(self.work.scaled.to_twin(best.x, best.y))).max() < CENTRAL
