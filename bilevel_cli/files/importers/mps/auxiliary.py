@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from ....errors import InputError, suggestion
@@ -50,6 +51,7 @@ class Aux:
         return bool(self.items["IC"] or self.items["IB"])
 
 
+@lru_cache(maxsize=1)  # It is read to find the MPS file, and again with that.
 def read_aux(content: bytes, file: str) -> Aux:
     lines = read_lines(content, file)
     reader = _Reader(Aux(file))
