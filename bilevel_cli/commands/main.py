@@ -27,11 +27,11 @@ COMMANDS = {
     "solve": "Solve problems, check the answers and report.",
     "verify": "Check whether a point is bilevel feasible.",
     "check-regularity": "Test the papers' regularity conditions at a point.",
-    "sweep": "Solve over penalties, parameter values or starts.",
+    "sweep": "Solve over parameter values, decisions, penalties or starts.",
     "compare": "Run several methods side by side.",
     "show": "Validate a problem and describe it.",
     "list": "List the bundled problems, the methods and their options.",
-    "init": "Write a starter problem file.",
+    "init": "Write a starter problem file, or copy a bundled model.",
     "convert": "Translate between TOML, JSON and MPS + AUX, or from m-files.",
 }
 DEBUG_VARIABLE = "BILEVEL_DEBUG"
@@ -132,7 +132,7 @@ def _explained(error: Exception) -> tuple[str, int]:
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
     epilog="""\b
 Examples:
-  bilevel solve ClarkWesterberg1990a     solve a bundled problem
+  bilevel solve products                 solve a bundled problem
   bilevel init mine.toml                 write a file to start from
   bilevel solve mine.toml --format json  solve it, for a script
   bilevel solve --help                   one command's options

@@ -242,13 +242,15 @@ def find_sources(arguments: Iterable[str]) -> list[Source]:
     for argument in arguments:
         if argument == "-":
             sources.append(Source(STANDARD_INPUT, read_stream(sys.stdin.buffer, STANDARD_INPUT)))
-        elif os.path.isdir(argument):
-            if not (found := in_folder(argument)):
-                cause = "this folder holds no .toml or .json file, and no MPS + AUX pair"
-                raise InputError(cause, argument)
-            sources += found
-        else:
+        elif not os.path.isdir(argument):
             sources.append(_source(argument if os.path.exists(argument) else _example(argument)))
+        elif found := in_folder(argument):
+            sources += found
+        elif (example := _example(argument)) != argument:  # The folder may hold its --tables.
+            sources.append(Source(example))
+        else:
+            cause = "this folder holds no .toml or .json file, and no MPS + AUX pair"
+            raise InputError(cause, argument)
     return sources
 
 

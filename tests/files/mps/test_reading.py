@@ -274,6 +274,8 @@ def test_other_files_in_a_folder_are_left_alone(pair):
         Path(name).write_text(text)
     assert [each.file for each in find_sources(["."])] == ["a.toml", "m.aux"]
     assert bilevel_cli.load("b.txt").name == "b"
+    Path("pricing").mkdir()
+    assert bilevel_cli.load("pricing").name == "pricing"
 
 
 @pytest.mark.parametrize("file", ["out.json", "out.jsonl", "out.csv"])
