@@ -275,7 +275,7 @@ class _Reader:
         binary[list(self.bounded_at)] = False
         high = _filled(np.where(binary, 1.0, np.inf), self.high)
         low = _filled(np.where(high < 0, -np.inf, 0.0), self.low)
-        for column in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):
+        for column in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)).tolist():
             self.line = self.bounded_at[column]
             bounds = f"{low[column]:g} and {high[column]:g}"
             raise InputError(
