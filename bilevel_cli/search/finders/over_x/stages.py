@@ -15,13 +15,15 @@ import numpy as np
 
 from ....follower.oracle.ties import TILT
 from ....model.graph import Array
+from ....numerics.clock import Allowance
 from ....numerics.quasi_newton import QuasiNewton
+from ...stage import WORK_A_SECOND
 from .landscape import Landscape, Site
 from .own_rows import Plain
 
 # Each stage's barrier, and the share of F's size that is worth a step there.
 STAGES = ((1e-2, 1e-4), (1e-4, 1e-5), (1e-6, 1e-6), (1e-9, 1e-8), (0.0, 1e-8))
-# A stage offers its point after each leg of so many visits. It has two legs, and one more for
+# A stage finds the exact reply after each leg of so many visits. It has two legs, and one more for
 # each so many variables. Below this barrier it has one short leg, as only digits are left to gain.
 LEG, SHORT_LEG = 30, 12
 VARIABLES_A_LEG = 4
@@ -45,6 +47,7 @@ class Stages:
         held = land.problem.upper.integer & (not relaxed)
         self.low, self.high = (np.where(held, exact.x, end) for end in land.box)
         self._begin(exact)
+        self.best, self._unoffered = exact, Allowance(land.clock, WORK_A_SECOND)
         self.tie = land.oracle.tie(self.exact.answer, land.clock)
         found = exact.answer.solution
         kinks = len(found.slacks) + len(found.on_bounds) + len(land.oracle.leader.sharp)
@@ -71,9 +74,17 @@ class Stages:
                 break
         else:
             land.ends.append(self.exact)
-        if not (self.relaxed or self.tie):
-            land.offer(self.exact, self.source)
+        if not self.relaxed:
+            land.offer(self.best, self.source)
         return self.exact
+
+    def _keep(self, exact: Site) -> None:
+        """A check may cost more than a whole stage, so a point is offered only now and then."""
+        land = self.land
+        self.best = min(exact, self.best, key=land.rank)
+        if not self.relaxed and (self.tie or self._unoffered.spent):
+            land.offer(exact if self.tie else self.best, self.source, ties=bool(self.tie))
+            self._unoffered = Allowance(land.clock, WORK_A_SECOND)
 
     def _stage(self, barrier: float, share: float) -> None:
         land, leader = self.land, self.land.oracle.leader
@@ -96,8 +107,7 @@ class Stages:
             if not (exact := land.visit(self.site.x, self.exact if self.tie else self.site)):
                 return
             self.exact = exact
-            if not self.relaxed:
-                land.offer(exact, self.source, ties=bool(self.tie))
+            self._keep(exact)
             if barrier and (NEARER * leader.widths(exact.x, exact.answer.y) < apart).any():
                 tight = self.method.tight
                 self._begin(exact)
