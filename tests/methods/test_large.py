@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 from bilevel_cli import load, solve
 
@@ -34,6 +35,28 @@ def test_a_fine_grid_gives_the_limit_of_the_coarse_ones():
     assert result.upper_objective == pytest.approx(0.77027, abs=1e-5)
 
 
+def test_a_misjudged_active_set_does_not_cost_the_leader():
+    """F is least along the leader's binding row, with the heat by bounded least squares."""
+    n, h = 20, 1 / 21
+    t, second = h * np.arange(1, n + 1), 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    spread = h**2 * np.linalg.inv(np.kron(second, np.eye(n)) + np.kron(np.eye(n), second))
+    result = solve(load(PLATE), options={"starts": 1})
+    w = np.array(result.point["w"])
+    assert w.sum() == pytest.approx(1.2, abs=1e-6)
+
+    factor = np.linalg.cholesky(spread @ spread + np.eye(n * n) / 1000)
+
+    def F(w):
+        aim = np.outer(np.sin(np.pi * t), w[0] * np.sin(np.pi * t) + w[1] * np.sin(2 * np.pi * t))
+        right = np.linalg.solve(factor, spread @ aim.ravel())
+        heat = lsq_linear(factor.T, right, (0, 14), tol=1e-13).x
+        seen = 20 * np.outer(t * (1 - t), t * (1 - t) ** 2)
+        return 100 * h**2 * ((spread @ heat - seen.ravel()) ** 2).sum() + w @ w / 10
+
+    assert result.upper_objective == pytest.approx(F(w), abs=1e-6)
+    assert result.upper_objective < min(F(w + step) for step in ([2e-3, -2e-3], [-2e-3, 2e-3]))
+
+
 def test_a_lasso_penalty_matches_soft_thresholding():
     random = np.random.default_rng(0)
     clean = np.where(random.random(150) < 0.2, 3 * random.normal(size=150), 0)
@@ -53,7 +76,7 @@ def test_a_lasso_penalty_matches_soft_thresholding():
     assert result.upper_objective == pytest.approx(best, rel=1e-4)
 
 
-def test_a_scan_keeps_the_leaders_constraints(make):
+def test_a_descent_keeps_the_leaders_constraints(make):
     """The reply is max(2 - x, 0) in each element."""
     problem = make(
         "(x - 3)^2",

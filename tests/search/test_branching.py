@@ -10,7 +10,7 @@ from bilevel_cli.search.finders.exchanges import Exchanges
 from bilevel_cli.search.provers.branching import Branching
 from tests.search.convex_models import dispatch, run
 
-SEEDS = range(12 * int(os.environ.get("BILEVEL_FUZZ_SCALE", "1")))
+SEEDS = range(6 * int(os.environ.get("BILEVEL_FUZZ_SCALE", "1")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -38,10 +38,7 @@ def convex_reply(
     if last and (reply := proved(problem, last, tolerance)):
         return reply
     answer = source.reply(x, clock, hint)
-    if answer and not (reply := proved(problem, answer, tolerance)):
-        answer = source.reply(x, clock, source.rescaled(answer))
-        reply = answer and proved(problem, answer, tolerance)
-    return reply if answer else None
+    return answer and proved(problem, answer, tolerance)
 
 
 def charged(problem: Problem, x: Array, y: Array, multipliers: Array) -> tuple[Array, float] | None:
@@ -70,7 +67,7 @@ def proved(problem: Problem, answer: Answer, tolerance: float) -> Reply | None:
         return None
     lower, extra = source.smooth.lower, slice(len(y), None)
     ends = np.r_[box.low, lower.min[extra]], np.r_[box.high, lower.max[extra]]
-    bound = source.system.lower_bound(found.y, x, found.multipliers, *ends)
+    bound = source.system.lower_bound(found, x, *ends)
     slack = allowed_gap(value, scale, min(tolerance, FEASIBILITY_TOL)) / 2 + PRECISION * scale
     if not abs(value - bound) <= slack:
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -22,14 +22,13 @@ from .leader import Leader
 # The inequalities' leeway, the equalities' give, and the pull towards the origin, as shares of
 # the barrier.
 EASE = 1e-3, 1e-7, 1e-4
-# A reply is tied if a tilt moves it this many units for each unit of tilt, near the path's end.
-TIED = 1e6
-TIE_BARRIER = 1e-9
+# A reply is tied if a tilt moves it this many units for each unit of tilt.
+TIED = 1e4
 # A variable is zero below this share of its unit, and no unit shrinks by more than this factor.
 NOISE = 1e-7
 SHRINK = 100
-# A unit of f is too coarse if it is this many times what the reply itself suggests.
-COARSE = 1000
+# A unit is too coarse if it is this many times what the reply itself suggests.
+COARSE = 100
 
 
 def oracle(problem: Problem) -> Oracle:
@@ -39,6 +38,11 @@ def oracle(problem: Problem) -> Oracle:
 def eased(barrier: float) -> Easing:
     """The point of the path at which the reply is smoothed by so much; at zero, its end."""
     return Easing(barrier, *(share * barrier for share in EASE)) if barrier else END
+
+
+def _coarse(units: Units, fitting: Units) -> bool:
+    ratios = np.r_[units.objective / fitting.objective, units.variables / fitting.variables]
+    return bool(ratios.max() > COARSE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,38 +101,49 @@ class Oracle:
 
         `near` is an answer at a nearby x, whose units are then kept, or a guess at y.
         """
-        system, easing, found = self.system, eased(barrier), None
-        if isinstance(near, Answer):
-            found = follow(system, x, near.solution, easing, clock)
-        if not ((found and found.converged) or clock.expired):
-            start = self.first(x, near.y if isinstance(near, Answer) else near)
-            fresh = follow(system, x, start, easing, clock)
-            if found and fresh.converged and barrier:
-                fresh = follow(system, x, replace(fresh, units=found.units), easing, clock)
-            elif fresh.converged and not barrier:
-                fresh = self._in_own_units(x, fresh, clock)
-            found = fresh
-        if not (found and found.converged):
+        start = near.solution if isinstance(near, Answer) else near
+        if not (found := self.solved(x, clock, start, eased(barrier))).converged:
             return None
         answer = Answer(x.copy(), found.y[: self.size], found)
         if not barrier:
             self.last = answer
         return answer
 
-    def _in_own_units(self, x: Array, found: Solution, clock: Clock) -> Solution:
-        """An exact solution, found again if a far start made the first units too coarse."""
-        units = self._units_near(x, found)
-        if COARSE * units.objective > found.units.objective:
+    def solved(
+        self,
+        x: Array,
+        clock: Clock,
+        near: Solution | Array | None,
+        easing: Easing,
+        bounds: tuple[Array, Array] | None = None,
+    ) -> Solution:
+        """A point of the path, from a warm start and then a cold one; or where the last ended.
+
+        Along the path the units stay those of `near`, since they say what the barrier means. At
+        its end, and from a cold start, they are fitted to the solution.
+        """
+        run = partial(follow, self.system, x, easing=easing, clock=clock, bounds=bounds)
+        warm = near if isinstance(near, Solution) else None
+        found = run(warm) if warm else None
+        if not (found and (found.converged or clock.expired)):
+            found = run(self.first(x, near.y[: self.size] if isinstance(near, Solution) else near))
+        if not found.converged:
             return found
-        again = follow(self.system, x, replace(found, units=units), END, clock)
+        units = warm.units if warm and easing != END else self._units_near(x, found)
+        if units is found.units or (easing == END and not _coarse(found.units, units)):
+            return found
+        again = run(replace(found, units=units))
         return again if again.converged else found
 
     def _units_near(self, x: Array, found: Solution) -> Units:
-        unit = found.units.variables.copy()
+        """Each variable's typical size, where that is less than a far start made its unit."""
+        unit = self.unit.copy()
         for variable in self.smooth.lower.variables:
-            sizes = np.abs(found.y[variable.span])
-            if len(sizes := sizes[sizes > NOISE * unit[variable.span]]):
-                unit[variable.span] = np.minimum(unit[variable.span], sizes.mean())
+            sizes, before = np.abs(found.y[variable.span]), found.units.variables[variable.span]
+            if len(sizes := sizes[sizes > NOISE * before]):
+                unit[variable.span] = np.minimum(
+                    np.maximum(before, unit[variable.span]), sizes.mean()
+                )
         return self.system.units(found.y, x, np.maximum(unit, self.unit / SHRINK))
 
     def rescaled(self, answer: Answer) -> Answer:
@@ -143,12 +158,11 @@ class Oracle:
         every[np.concatenate(self.kept)] = found.multipliers
         return np.r_[np.maximum(every[:count], 0), every[len(self.kept[0]) :]]
 
-    def tie(self, answer: Answer, clock: Clock) -> float:
-        """If the leader's functions differ between tied replies, the weight at which F is as
-        steep as f; otherwise zero."""
-        found = follow(self.system, answer.x, answer.solution, eased(TIE_BARRIER), clock)
-        if not found.sensitivity:
-            return 0.0
+    def tie(self, answer: Answer) -> float:
+        """If the leader's functions differ between the replies that tie with an exact one, the
+        weight at which F is as steep as f; otherwise zero."""
+        found = answer.solution
+        assert found.sensitivity
         units, weight, tied = found.units, found.units.objective, False
         for row, slope in self.leader.slopes_in_y(answer.x, found.y, self.leader.sharp).items():
             if 0 < (steepest := np.abs(slope * units.variables).max()) < np.inf:

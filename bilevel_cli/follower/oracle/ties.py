@@ -43,7 +43,7 @@ def tilted(problem: Problem, bound: bool = False) -> Oracle:
 def favoured(problem: Problem, answer: Answer, clock: Clock) -> Array | None:
     """The reply that the leader likes best among those that tie with an exact answer; None if
     there is no tie that matters to it, or the favourite was not found."""
-    if not (weight := oracle(problem).tie(answer, clock)):
+    if not (weight := oracle(problem).tie(answer)):
         return None
     upper = problem.upper
     bound = not problem.coupled and any(

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..clock import Clock
 from .factors import Factors
-from .system import System, Units
+from .system import Guess, System, Units
 
 Array = np.ndarray
 
@@ -53,14 +53,11 @@ NEAR_END = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """A point in the program's own units, with its rows' and its bounds' multipliers."""
+class Solution(Guess):
+    """Where a run ended, with the inequalities' slacks and the bounds' multipliers."""
 
-    y: Array
-    multipliers: Array
     slacks: Array
     on_bounds: Array
-    units: Units
     converged: bool = False
     sensitivity: Sensitivity | None = None
 
@@ -358,7 +355,7 @@ class _Run:
         y, _, multipliers = self.arguments(point)
         units, rows = self.units, self.rows
         on_bounds = point.duals[rows:] * units.objective / units.variables[self.bounded]
-        return Solution(y, multipliers, point.slacks[:rows] * units.rows[:rows], on_bounds, units)
+        return Solution(y, multipliers, units, point.slacks[:rows] * units.rows[:rows], on_bounds)
 
     def _finished(self, point: _Point) -> Solution:
         final = point

@@ -16,8 +16,9 @@ from .factors import Pattern
 
 Array = np.ndarray
 
-# Where a variable has no bound, the bound from convexity holds within this many times its size.
-REACH = 1e3
+# A slope this small, in a solution's units, is rounding. It is followed only so many times the
+# variable's size; any other is followed to the variable's bound.
+FLAT, REACH = 1e-8, 1e3
 # Rows are refuted only if they are missed by more than this.
 VIOLATION = 1e-6
 # Entries below this share of their row's largest say nothing of its size.
@@ -31,6 +32,15 @@ class Units:
     variables: Array
     rows: Array
     objective: float
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A point and its rows' multipliers in the program's own units, and the units that suit it."""
+
+    y: Array
+    multipliers: Array
+    units: Units
 
 
 class _Slopes:
@@ -134,38 +144,40 @@ class System:
     def _value(self) -> Buffered:
         return Buffered(self._symbols, [ca.densify(self._lagrangian)])
 
-    def lower_bound(
-        self, y: Array, parameters: Array, multipliers: Array, low: Array, high: Array
-    ) -> float:
+    def lower_bound(self, found: Guess, parameters: Array, low: Array, high: Array) -> float:
         """A bound on a convex program's optimum, from any point of the box and any multipliers.
 
         The Lagrangian lies below the objective on the feasible set, and above its tangent plane.
         """
-        y, multipliers = np.clip(y, low, high), self._signed(multipliers)
-        slope = self.conditions(y, parameters, multipliers)[0][: self.size]
-        return _least(self._value(y, parameters, multipliers)[0][0], slope, y, low, high)
+        at = np.clip(found.y, low, high), parameters, self._signed(found.multipliers)
+        slope = self.conditions(*at)[0][: self.size]
+        plane = self._value(*at)[0][0], slope, at[0]
+        return _least(*plane, found.units.variables, found.units.objective, low, high)
 
-    def refutes(
-        self, y: Array, parameters: Array, multipliers: Array, low: Array, high: Array
-    ) -> bool:
+    def refutes(self, found: Guess, parameters: Array, low: Array, high: Array) -> bool:
         """Whether convex rows, weighted by the multipliers, are violated throughout the box."""
         if (low > high + VIOLATION).any():
             return True
-        y, multipliers = np.clip(y, low, high), self._signed(multipliers)
-        at, jacobian = (y, parameters, multipliers), self.jacobian
-        slope = np.bincount(jacobian.columns, jacobian(*at) * multipliers[jacobian.rows], self.size)
-        least = _least(self.conditions(*at)[0][self.size :] @ multipliers, slope, y, low, high)
-        return bool(least > VIOLATION * np.abs(multipliers).sum())
+        weights, jacobian = self._signed(found.multipliers), self.jacobian
+        at = np.clip(found.y, low, high), parameters, weights
+        slope = np.bincount(jacobian.columns, jacobian(*at) * weights[jacobian.rows], self.size)
+        plane = self.conditions(*at)[0][self.size :] @ weights, slope, at[0]
+        size = float(np.abs(weights * found.units.rows).max(initial=0))
+        least = _least(*plane, found.units.variables, size, low, high)
+        return bool(least > VIOLATION * np.abs(weights).sum())
 
     def _signed(self, multipliers: Array) -> Array:
         count = self.inequalities
         return np.r_[np.maximum(multipliers[:count], 0), multipliers[count:]]
 
 
-def _least(value: float, slope: Array, y: Array, low: Array, high: Array) -> float:
-    """The least over a box of the plane through `y`."""
+def _least(
+    value: float, slope: Array, y: Array, unit: Array, size: float, low: Array, high: Array
+) -> float:
+    """The least over a box of the plane through `y`, whose terms have slopes of about `size`."""
     room = np.where(slope > 0, y - low, high - y)
-    room = np.where(np.isfinite(room), room, REACH * np.maximum(1, np.abs(y)))
+    flat = np.abs(slope) * unit <= FLAT * size
+    room = np.where(flat, np.minimum(room, REACH * np.maximum(unit, np.abs(y))), room)
     least = value - np.abs(slope) @ room
     return float(least) if np.isfinite(least) else -np.inf
 

@@ -48,7 +48,7 @@ class Stages:
         self.low, self.high = (np.where(held, exact.x, end) for end in land.box)
         self._begin(exact)
         self.best, self._unoffered = exact, Allowance(land.clock, WORK_A_SECOND)
-        self.tie = land.oracle.tie(self.exact.answer, land.clock)
+        self.tie = land.oracle.tie(exact.answer)
         found = exact.answer.solution
         kinks = len(found.slacks) + len(found.on_bounds) + len(land.oracle.leader.sharp)
         self._rounded = bool(kinks or self.tie)

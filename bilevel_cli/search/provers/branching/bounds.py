@@ -23,7 +23,7 @@ from ....model.rewriting import ZERO, Draft, picked, substituted
 from ....model.scaling import scaling
 from ....model.structure import structure
 from ....numerics.clock import Clock
-from ....numerics.interior import END, Easing, Solution, follow
+from ....numerics.interior import END, Easing, Solution
 from ...finders.over_x.landscape import Landscape, Site
 
 # The barrier at which a box's relaxation is near enough to its optimum.
@@ -65,17 +65,14 @@ def _solved(
     system, lower = source.system, source.smooth.lower
     box = structure(source.smooth).follower_box(x)
     low, high = bounds or (lower.min, lower.max)
-    low, high, best = np.maximum(low, box.low), np.minimum(high, box.high), -math.inf
-    for begin in (*([start] if start else []), source.first(x, None)):
-        found = follow(system, x, begin, easing, clock, bounds)
-        with np.errstate(all="ignore"):
-            if not found.converged and system.refutes(found.y, x, found.multipliers, low, high):
-                return math.inf, None
-            if (low <= high).all():
-                best = max(best, system.lower_bound(found.y, x, found.multipliers, low, high))
-        if found.converged:
-            return best, replace(found, sensitivity=None)
-    return best, None
+    low, high = np.maximum(low, box.low), np.minimum(high, box.high)
+    with np.errstate(all="ignore"):
+        found = source.solved(x, clock, start, easing, bounds)
+        if not found.converged and system.refutes(found, x, low, high):
+            return math.inf, None
+        bound = system.lower_bound(found, x, low, high)
+    kept = replace(found, sensitivity=None) if found.converged else None
+    return (bound if (low <= high).all() else -math.inf), kept
 
 
 class HighPoint:
