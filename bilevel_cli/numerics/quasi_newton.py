@@ -30,6 +30,9 @@ FLATTER = 30
 IDLE_STEPS = 4
 # The price of leaving the rows as violated as they are, where their linear model has no solution.
 UNMET = 1e6
+# The latest so many walls count. In bold steps: how far inside them a step stays, and how far
+# beyond one a site must be to disprove it.
+WALLS, MARGIN, CROSSED = 30, 1e-8, 1e-3
 
 
 class Site(Protocol):
@@ -56,6 +59,7 @@ class QuasiNewton(Generic[S]):
 
     `bold` says how long a bold step from a point is, and `curvature` gives a first estimate of
     the objective's Hessian. The inequalities marked in `tight` are held as equalities.
+    A visit that fails may add to `walls` a row (b, a), and steps then keep to b + a x <= 0.
     """
 
     def __init__(
@@ -70,7 +74,8 @@ class QuasiNewton(Generic[S]):
         self.tight = np.zeros(inequalities, dtype=bool)
         self._hessian: Array | None = None
         self._prices: Array | float = 0.0
-        self._solver: ca.Function | None = None
+        self.walls: list[Array] = []
+        self._solvers: dict[int, ca.Function] = {}
         self._visits = 0
         self._steepest, self._renewals, self._reach = 0.0, RENEWALS, REACH
 
@@ -105,7 +110,10 @@ class QuasiNewton(Generic[S]):
                 change = self._merit(site.values + site.slopes @ step) - self._merit(site.values)
                 if met and -change <= gain / 10:
                     break
+                walls = len(self.walls)
                 reached = self._search(visit, site, step, change, gain if met else 0.0)
+                if reached is None and len(self.walls) > walls:
+                    continue
             if reached is None:
                 if fresh:
                     break
@@ -147,12 +155,19 @@ class QuasiNewton(Generic[S]):
         """The quadratic model's step and its multipliers. The last variable is the share of
         each violation that is left."""
         assert self._hessian is not None
-        slopes, size, count = site.slopes, len(site.x), len(site.values) - 1
-        if self._solver is None:
+        walls = np.reshape(self.walls[-WALLS:], (-1, 1 + len(site.x)))
+        beyond = walls @ np.r_[1, site.x]
+        bold = np.abs(walls[:, 1:]) @ self.bold(site.x)
+        # A wall that the site lies well beyond was only a tangent to a curved one.
+        walls, beyond = walls[kept := beyond <= CROSSED * bold], (beyond + MARGIN * bold)[kept]
+        slopes, values = np.vstack([site.slopes, walls[:, 1:]]), np.r_[site.values[1:], beyond]
+        size, count, own = len(site.x), len(values), len(site.values) - 1
+        if count not in self._solvers:
             shapes = {"h": ca.Sparsity.dense(size + 1, size + 1)}
             shapes["a"] = ca.Sparsity.dense(count, size + 1)
             options = {"error_on_fail": False, "daqp": {"primal_tol": 1e-12}}
-            self._solver = ca.conic("step", "daqp", shapes, options)
+            self._solvers[count] = ca.conic("step", "daqp", shapes, options)
+        solver = self._solvers[count]
         # The curvature differs by many orders between variables, which the solver must not see.
         stretch = 1 / np.sqrt(np.diag(self._hessian))
         weight = max(float(np.abs(slopes[0] * stretch).max()), 1e-8)
@@ -163,11 +178,11 @@ class QuasiNewton(Generic[S]):
         hessian[:size, :size] = self._hessian * np.outer(stretch, stretch) / weight**2
         norms = np.abs(slopes[1:] * stretch).max(axis=1, initial=0)
         norms = np.where(norms > 0, norms, 1)
-        rows, inequality = site.values[1:] / norms, self._one_sided(count)
+        rows, inequality = values / norms, np.r_[self._one_sided(own), np.ones(count - own, bool)]
         missed = np.where(inequality, np.maximum(rows, 0), rows)
         reach = self._reach * self.bold(site.x)
         for share, room in ((0, reach), (0, np.inf), (1, reach)):
-            found = self._solver(
+            found = solver(
                 h=hessian,
                 g=np.r_[slopes[0] * stretch / weight**2, UNMET * share],
                 a=np.c_[slopes[1:] * stretch / norms[:, None], -missed],
@@ -176,9 +191,9 @@ class QuasiNewton(Generic[S]):
                 lbx=np.r_[np.maximum(self.low - site.x, -room) / stretch, 0],
                 ubx=np.r_[np.minimum(self.high - site.x, room) / stretch, share],
             )
-            if self._solver.stats()["success"]:
+            if solver.stats()["success"]:
                 step = found["x"].full().ravel()[:size] * stretch
-                return step, found["lam_a"].full().ravel() * weight**2 / norms
+                return step, (found["lam_a"].full().ravel() * weight**2 / norms)[:own]
         return None
 
     def _search(
@@ -200,7 +215,10 @@ class QuasiNewton(Generic[S]):
         short, long, length = 0.0, np.inf, 1.0
         for _ in range(TRIALS):
             self._visits += 1
+            walls = len(self.walls)
             trial = visit(np.clip(site.x + length * step, self.low, self.high), best or site)
+            if len(self.walls) > walls:
+                return best
             merit = self._merit(trial.values) if trial else np.inf
             lowest = self._merit(best.values) if best else np.inf
             if trial and merit <= min(start + ARMIJO * length * slope, lowest):

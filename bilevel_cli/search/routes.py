@@ -38,6 +38,7 @@ _GENERAL_AUDITS = (
 AUTO = (
     Route("interdiction", ("provers.interdiction:Interdiction",)),
     Route("large convex quadratic", ("provers.quadratic:Quadratic",)),
+    Route("large curved follower", ("finders.descent:EarlyDescent",)),
     Route(
         "linear follower",
         ("finders.patterns:Patterns", "provers.linear:Linear", "provers.cautious:Cautious"),

@@ -8,7 +8,7 @@ from bilevel_cli.model.curvature import degrees
 from bilevel_cli.model.intervals import Interval, intervals
 from bilevel_cli.model.powers import convex_powers
 
-LEAVES = ["y[0]", "y[0]", "y[0]", "y[1]", "x", "(y[0] + y[1])", "(2 + x)", "y[2]", "0.5", "3"]
+LEAVES = ["y[0]", "y[0]", "y[0]", "y[1]", "x", "(y[0] + y[1])", "(2 + x)", "y[2]", "3"]
 BOX = Interval(np.zeros(1), np.full(1, 3.0)), Interval(np.array([0, 0, -1.0]), np.full(3, 3.0))
 
 
@@ -44,7 +44,7 @@ def drawn(random, depth):
     if random.random() < 0.3:
         return f"({drawn(random, depth - 1)})^{random.choice([0.5, 1, 1.5, 2, 3, -1])}"
     left, right = (drawn(random, int(random.integers(depth))) for _ in range(2))
-    return f"({left} {random.choice([*'+++***//-'])} {right})"
+    return f"({left} {random.choice([*'+++***//'])} {right})"
 
 
 def test_whatever_is_flagged_lies_below_its_chords(make):

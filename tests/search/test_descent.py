@@ -43,7 +43,7 @@ def test_the_optimum_may_be_where_the_follower_runs_out_of_replies(make):
         "(x[0] - 40)^2 + 2 * (x[1] - 20)^2",
         "sumsqr(y - 3)",
         g=["sum(y) >= x[0] + x[1]"],
-        x={"size": 2, "min": 0, "max": 50},
+        x={"size": 2, "min": 0, "max": 5000, "start": 900},
         y={**MANY, "max": 1},
     )
     assert run(Descent, problem, 1).F == pytest.approx(600, rel=1e-6)

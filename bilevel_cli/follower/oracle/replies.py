@@ -69,6 +69,8 @@ class Oracle:
         self.unit[: self.size] = scaling(problem).unit[-self.size :] if unit is None else unit
         # The last exact reply, which the check asks for next.
         self.last: Answer | None = None
+        # Rows (b, a): to first order, the follower has no feasible reply unless b + a x <= 0.
+        self.walls: list[Array] = []
 
     @cached_property
     def system(self) -> System:
@@ -103,11 +105,21 @@ class Oracle:
         """
         start = near.solution if isinstance(near, Answer) else near
         if not (found := self.solved(x, clock, start, eased(barrier))).converged:
+            self._note_wall(x, found)
             return None
         answer = Answer(x.copy(), found.y[: self.size], found)
         if not barrier:
             self.last = answer
         return answer
+
+    def _note_wall(self, x: Array, found: Solution) -> None:
+        """If the multipliers show that there is no reply, so do they at any x near this one."""
+        system, lower = self.system, self.smooth.lower
+        if missed := system.refutation(found, x, lower.min, lower.max):
+            weights = np.r_[np.zeros(system.size), found.multipliers]
+            normal = system.pullback(found.y, x, found.multipliers, weights)[0]
+            if 0 < (size := np.abs(normal).max(initial=0)) < np.inf:
+                self.walls.append(np.r_[missed - normal @ x, normal] / size)
 
     def solved(
         self,
@@ -125,7 +137,10 @@ class Oracle:
         run = partial(follow, self.system, x, easing=easing, clock=clock, bounds=bounds)
         warm = near if isinstance(near, Solution) else None
         found = run(warm) if warm else None
-        if not (found and (found.converged or clock.expired)):
+        ends = bounds or (self.smooth.lower.min, self.smooth.lower.max)
+        if not (
+            found and (found.converged or clock.expired or self.system.refutation(found, x, *ends))
+        ):
             found = run(self.first(x, near.y[: self.size] if isinstance(near, Solution) else near))
         if not found.converged:
             return found

@@ -306,7 +306,7 @@ class _Run:
                 near = point
             elif near and errors[-1] > STALLED_TOLERANCE:
                 break
-            if self.clock.expired or not max(np.abs(a).max(initial=0) for a in point) < RUNAWAY**2:
+            if self.clock.expired or not np.isfinite(errors[-1]):
                 break
             step, goal = self._direction(point, residual)
             length = min(1.0, TO_BOUNDARY * _room(point, step))
@@ -328,7 +328,10 @@ class _Run:
                     break
                 continue
             point, residual = trial, left
-            if max(np.abs(point.y).max(), np.abs(point.free).max(initial=0)) > RUNAWAY:
+            if (
+                np.abs(np.concatenate([point.y, point.duals[: self.rows], point.free])).max()
+                > RUNAWAY
+            ):
                 break
         return self._finished(near) if near else self.solution(point)
 

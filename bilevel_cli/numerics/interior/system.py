@@ -154,17 +154,18 @@ class System:
         plane = self._value(*at)[0][0], slope, at[0]
         return _least(*plane, found.units.variables, found.units.objective, low, high)
 
-    def refutes(self, found: Guess, parameters: Array, low: Array, high: Array) -> bool:
-        """Whether convex rows, weighted by the multipliers, are violated throughout the box."""
-        if (low > high + VIOLATION).any():
-            return True
+    def refutation(self, found: Guess, parameters: Array, low: Array, high: Array) -> float:
+        """By how much convex rows, weighted by the multipliers, are violated throughout the box;
+        or zero, if that is not shown."""
         weights, jacobian = self._signed(found.multipliers), self.jacobian
+        if (low > high).any():
+            return 0.0
         at = np.clip(found.y, low, high), parameters, weights
         slope = np.bincount(jacobian.columns, jacobian(*at) * weights[jacobian.rows], self.size)
         plane = self.conditions(*at)[0][self.size :] @ weights, slope, at[0]
         size = float(np.abs(weights * found.units.rows).max(initial=0))
         least = _least(*plane, found.units.variables, size, low, high)
-        return bool(least > VIOLATION * np.abs(weights).sum())
+        return least if least > VIOLATION * np.abs(weights).sum() else 0.0
 
     def _signed(self, multipliers: Array) -> Array:
         count = self.inequalities

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ...model.choices import discrete
 from ...model.problem import Problem
+from ...model.structure import structure
 from ..ledger import Ledger
 from ..stage import Stage, Turn
 from .over_x import suits_oracle
@@ -22,6 +23,13 @@ SOURCE = "descent along the follower's replies"
 SAMPLES, SAMPLES_A_VARIABLE, MOST_SAMPLES = 6, 4, 16
 # So many descents in a row that end where the best one did show that there is little else.
 AGREEING = 3
+# A quadratic follower of this size is searched here before any branch and bound on its pairs.
+EARLY_FROM = 100
+
+
+def _comes_early(problem: Problem) -> bool:
+    large = problem.lower.size >= EARLY_FROM and not problem.has_integers
+    return large and not structure(problem).follower_linear
 
 
 class Descent(Stage):
@@ -36,7 +44,7 @@ class Descent(Stage):
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
-        return not discrete(problem).all() and suits_oracle(problem)
+        return not (discrete(problem).all() or _comes_early(problem)) and suits_oracle(problem)
 
     def run(self, turn: Turn) -> bool:
         """A turn finishes the descent that it has begun."""
@@ -61,7 +69,7 @@ class Descent(Stage):
         """
         land = self.land
         x = land.feasible((self.ledger.best or self.ledger.request).x)
-        if site := land.visit(x):
+        if site := land.reached(x):
             land.offer(site, SOURCE, ties=False)
         if land.own_rows.inequalities:
             edge = land.feasible(x, tight=True)
@@ -89,10 +97,16 @@ class Descent(Stage):
         count = min(SAMPLES + SAMPLES_A_VARIABLE * self.problem.upper.size, MOST_SAMPLES)
         points = land.axes.spread(land.random, count)
         for x in points[points[:, 0].argsort()]:
-            if site := land.visit(land.feasible(x), self.last):
+            if site := land.reached(land.feasible(x), self.last):
                 self.starts.append(site)
                 self.last = site
         self.starts.sort(key=land.rank)
         del self.starts[MOST_SAMPLES:]
         if self.starts:
             land.offer(self.starts[0], SOURCE, ties=False)
+
+
+class EarlyDescent(Descent):
+    @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return _comes_early(problem) and not discrete(problem).all() and suits_oracle(problem)

@@ -18,6 +18,9 @@ from ...ledger import Ledger
 from .axes import Axes
 from .own_rows import OwnRows, Plain
 
+# A start without a reply is moved so often, each time this share of a bold step inside a wall.
+TRIES, INSIDE = 5, 1e-2
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -115,6 +118,28 @@ class Landscape:
         widths = source.leader.sharp if widths is None else widths
         values = source.leader.values(answer.x, answer.solution.y, widths)
         return Site(x, values, answer, source, widths) if np.isfinite(values).all() else None
+
+    def reached(self, x: Array, near: Site | None = None) -> Site | None:
+        """The site at x or, if the follower has no reply there, at a point nearby where it has."""
+        walls, rows, held = self.oracle.walls, self.own_rows, self.problem.upper.integer
+        first = len(walls)
+
+        def walled(at: Array, _: Plain | None = None) -> Plain:
+            own, new = rows(at), np.array(walls[first:])
+            inside = new @ np.r_[1, at] + INSIDE * np.abs(new[:, 1:]) @ self.axes.steps(at)
+            return Plain(
+                at, np.insert(own.values, 1, inside), np.insert(own.slopes, 1, new[:, 1:], 0)
+            )
+
+        for count in range(1, TRIES + 1):
+            if (site := self.visit(x, near)) or len(walls) < first + count:
+                return site
+            low, high = (np.where(held, x, end) for end in self.box)
+            method: QuasiNewton[Plain] = QuasiNewton(
+                low, high, self.axes.steps, rows.inequalities + count
+            )
+            x = method.descend(walled, walled(x), 1e-6, self.tolerance, 20)[0].x
+        return None
 
     def rank(self, site: Site) -> tuple[float, float]:
         """By how much a site misses the leader's rows, and then F."""

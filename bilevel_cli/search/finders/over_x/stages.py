@@ -59,6 +59,7 @@ class Stages:
         self.method: QuasiNewton[Site] = QuasiNewton(
             self.low, self.high, land.axes.steps, land.oracle.leader.inequalities, Site.curvature
         )
+        self.method.walls = land.oracle.walls
 
     def run(self, first: int = 0, tight: bool = False) -> Site:
         """Descend from the `first` stage on. With `tight`, the inequalities on x alone are held

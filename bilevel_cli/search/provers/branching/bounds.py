@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....follower.engine import ROUNDING
+from ....follower.engine import FEASIBILITY_TOL, ROUNDING
 from ....follower.oracle.engine import charged
 from ....follower.oracle.replies import Oracle, eased
 from ....follower.oracle.ties import leaning
@@ -66,9 +66,11 @@ def _solved(
     box = structure(source.smooth).follower_box(x)
     low, high = bounds or (lower.min, lower.max)
     low, high = np.maximum(low, box.low), np.minimum(high, box.high)
+    if (low > high + FEASIBILITY_TOL).any():
+        return math.inf, None
     with np.errstate(all="ignore"):
         found = source.solved(x, clock, start, easing, bounds)
-        if not found.converged and system.refutes(found, x, low, high):
+        if not found.converged and system.refutation(found, x, low, high):
             return math.inf, None
         bound = system.lower_bound(found, x, low, high)
     kept = replace(found, sensitivity=None) if found.converged else None
