@@ -32,7 +32,7 @@ IDLE_STEPS = 4
 UNMET = 1e6
 # The latest so many walls count. In bold steps: how far inside them a step stays, and how far
 # beyond one a site must be to disprove it.
-WALLS, MARGIN, CROSSED = 30, 1e-8, 1e-3
+WALLS, MARGIN, CROSSED = 30, 1e-10, 1e-3
 
 
 class Site(Protocol):

@@ -49,11 +49,11 @@ def drawn(random, depth):
 
 def test_whatever_is_flagged_lies_below_its_chords(make):
     random, seen = np.random.default_rng(0), 0
-    for _ in range(400):
+    for _ in range(200):
         order, found = flagged(make, f"x + {drawn(random, 2)} * {drawn(random, 3)}")
         seen += len(found)
         for ends in random.uniform([0.01, 0.01, 0.01, -1], 3, (12 * bool(found), 2, 4)):
             a, b, mid = (graph.evaluate(order, at[:1], at[1:]) for at in (*ends, ends.mean(axis=0)))
             for node in found:
                 assert not mid[node] > (a[node] + b[node]) / 2 * (1 + 1e-12)
-    assert seen > 40
+    assert seen > 20

@@ -84,7 +84,7 @@ class Exchanges(Stage):
         if land.missed_alone(x) > land.tolerance or not (site := land.visit(x, self.last)):
             return None
         self.last = site
-        land.offer(site, SOURCE)
+        land.offer(site, land.named(SOURCE))
         return self._descent(site) if self.mixed else site
 
     def _descent(self, site: Site, relaxed: bool = False) -> Site:

@@ -68,6 +68,11 @@ class Landscape:
             else "the follower is convex, and is solved at each x"
         )
 
+    def named(self, source: str) -> str:
+        """The name of a search over the leader's choices, unless there is only one."""
+        held = (self.box.low == self.box.high).all()
+        return "solving the follower at the held decision" if held else source
+
     def within(self, x: Array) -> Array:
         return np.clip(np.where(self.problem.upper.integer, np.round(x), x), *self.box)
 

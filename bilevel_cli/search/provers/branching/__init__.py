@@ -48,7 +48,8 @@ class Branching(Stage):
 
         super().__init__(ledger)
         land = landscape(ledger)
-        self.relaxation, self.leaves = HighPoint(self.problem), ChoiceBounds(land, SOURCE)
+        self.source = land.named(SOURCE)
+        self.relaxation, self.leaves = HighPoint(self.problem), ChoiceBounds(land, self.source)
         rows, self._least = budgets(self.problem, np.arange(self.problem.upper.size))
         self.budgets = rows.dense()
         self._ages = itertools.count(0, -1)
@@ -79,10 +80,12 @@ class Branching(Stage):
                 self.floor = min(self.floor, bound)
             else:
                 self._branch(box)
-            ledger.prove(min(self.floor, ledger.F, *(each.bound for each in self.open[:1])), SOURCE)
+            ledger.prove(
+                min(self.floor, ledger.F, *(each.bound for each in self.open[:1])), self.source
+            )
         if not self.open and self.floor == math.inf:
             reason = "No choice has an optimal reply that meets the leader's constraints."
-            ledger.prove_infeasible(SOURCE, reason)
+            ledger.prove_infeasible(self.source, reason)
         return bool(self.open)
 
     def _cutoff(self) -> float:
