@@ -2,7 +2,7 @@
 
 **Coupled followers.** The leader also picks a copy of whatever the followers read of each other,
 each follower sees the others through the copy, and the leader's constraints equate the two. The
-followers are then independent, and their sum is one follower. This needs no convexity.
+followers are then independent. This needs no convexity.
 
 **Duals.** A row whose dual is read becomes g + s = 0, with a slack s >= 0 of the follower's if it
 is an inequality. The leader picks its multiplier m and must see the row met, and the follower
@@ -13,14 +13,17 @@ provers branch on it as on any other.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..numerics.triplets import Matrix
 from . import algebra, graph
 from .duals import read_duals
 from .graph import FOLLOWER, LEADER, Array
 from .problem import Problem
-from .rewriting import Draft, dot, joined, picked, rows_of, times
-from .views import group_of
+from .rewriting import Draft, joined, picked, rows_of, times
+from .views import followers_of, group_of
 
 
 def why_not_plain(problem: Problem, who: str) -> str | None:
@@ -55,14 +58,29 @@ class PlainForm:
         self._follower.require("", picked(lower.inequalities, np.flatnonzero(~priced[:split])))
         kept = picked(lower.equalities, np.flatnonzero(~priced[split:]))
         self._follower.require("", kept, equality=True)
-        objective = lower.objective
+        followers, objectives = followers_of(original), self._group.objectives
+        owner = np.r_[followers.owner, followers.row_owner[:split][priced[:split]]]
         if original.duals:
-            objective = algebra.add([objective, self._price(np.flatnonzero(priced))], [1, 1])
-        upper = self._leader.level(original.upper.objective, original.upper.sense)
-        self.problem = Problem(original.name, upper, self._follower.level(objective))
+            payers, count = followers.row_owner[priced], int(priced.sum())
+            shape = objectives.size, count
+            paid = Matrix.of(payers, np.arange(count), np.ones(count), shape)
+            bills = times(paid, self._price(np.flatnonzero(priced)))
+            objectives = algebra.add([objectives, bills], [1, 1])
+        self.problem = Problem(
+            original.name,
+            self._leader.level(original.upper.objective, original.upper.sense),
+            self._follower.level(algebra.total(objectives)),
+            followers=original.followers
+            and replace(
+                followers,
+                objectives=objectives,
+                owner=owner,
+                row_owner=followers.row_owner[~priced],
+            ),
+        )
 
     def _price(self, rows: Array) -> graph.Node:
-        """Hand these rows to the leader, and return what the follower pays for them."""
+        """Hand these rows to the leader, and return what is paid for each."""
         original, leader = self._original, self._leader
         signed = rows < original.lower.inequalities.size
         multipliers = leader.add("multiplier", np.where(signed, 0, -np.inf))
@@ -76,7 +94,7 @@ class PlainForm:
         read = graph.variable(LEADER, original.duals[0].offset, duals.shape[0])
         leader.require("the priced rows", true, equality=True)
         leader.require("the duals", algebra.subtract(read, times(duals, multipliers)), True)
-        return dot(multipliers, seen)
+        return algebra.elementwise("mul", multipliers, seen)
 
     def original(self, x: Array, y: Array) -> tuple[Array, Array]:
         return x[: self._original.upper.size], y[: self._original.lower.size]

@@ -12,6 +12,6 @@ MODELS = ["cautious", "maxflow", "offers", "products", "rivals", "roads", "stora
 def test_known_and_the_solver_agree_with_the_independent_answer(name):
     problem, answer = load(name), getattr(labelled_answers, name)()
     assert problem.known.upper_objective == pytest.approx(answer, rel=1e-6)
-    result = solve(problem, options={"effort": 0} if name == "rivals" else {})
-    assert result.status == ("feasible" if name == "rivals" else "optimal"), result.message
+    result = solve(problem, time_limit=60)
+    assert result.status == "optimal", result.message
     assert result.upper_objective == pytest.approx(answer, rel=1e-4)
