@@ -11,6 +11,7 @@ from ..model import graph
 from ..model.figures import figure
 from ..model.graph import Array
 from ..model.problem import Problem
+from ..model.structure import structure
 from ..model.views import group_of
 from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible
@@ -26,6 +27,7 @@ __all__ = ["FEASIBILITY_TOL", "check_point", "examine", "violation"]
 
 # How many points' checks a problem remembers, so that no search pays twice for its answer.
 REMEMBERED = 16
+VERTEX_ROUNDINGS = 1e4
 _LEVELS = ("leader", "follower")
 
 
@@ -85,8 +87,7 @@ def _examine(
         if not math.isfinite(value)
     ]
     reply = (each_reply if problem.followers else best_reply)(problem, x, y, seed, clock, tolerance)
-    beyond = f - reply.value - exact_gap(f, reply.scale, tolerance)
-    if reply.y is not None and beyond > 0 and beyond > rounding_of(problem.lower.objective, x, y):
+    if reply.y is not None and _is_beaten(problem, x, y, f, reply, tolerance):
         reply = replace(reply, gain=f - reply.value)
     check = _compared(Check("refuted", missed[0], missed[1]), problem, f, reply, tolerance)
     faults += filter(None, [check.detail])
@@ -112,6 +113,20 @@ def _examine(
     if reply.gain and not problem.coupled:
         check = _with_spent_gap(check, problem, x, reply, F, tolerance)
     return _with_caution(check, problem, x, y, F, tolerance), reply
+
+
+def _is_beaten(
+    problem: Problem, x: Array, y: Array, f: float, reply: Reply, tolerance: float
+) -> bool:
+    """Whether the reply gains more on the point than the solvers and rounding account for."""
+    gain, exact = f - reply.value, exact_gap(f, reply.scale, tolerance)
+    linear = structure(problem).follower_linear and not problem.followers
+    if not gain > (ROUNDING * reply.scale if linear else exact):
+        return False
+    rounding = rounding_of(problem.lower.objective, x, y)
+    if linear:  # Its vertices are exact, so a small term shows even where it moves large ones.
+        exact = min(exact, ROUNDING * reply.scale + VERTEX_ROUNDINGS * rounding)
+    return gain > exact + rounding
 
 
 def _compared(check: Check, problem: Problem, f: float, reply: Reply, tolerance: float) -> Check:

@@ -39,10 +39,12 @@ def _multiplied_out(algebra: Algebra, first: Form, second: Form) -> Form:
 
 
 def expanded(algebra: Algebra, form: Form) -> Form:
-    """The form with each quadratic atom multiplied out."""
+    """The form with each quadratic atom multiplied out, and each single term times a sum."""
     parts = [Form(form.constant)]
     for atom, coefficient in form.terms.items():
         pair = factors(atom)
+        if tuple(atom.powers) == (1, 1) and min(len(arg.terms) for arg in atom.args) == 1:
+            pair = atom.args[0], atom.args[1]
         part = _multiplied_out(algebra, *pair) if pair else Form(0.0, {atom: 1.0})
         parts.append(part.times(coefficient))
     return total(parts)

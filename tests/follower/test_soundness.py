@@ -108,3 +108,12 @@ def test_separate_quadratics_match_a_grid(seed):
         grid <= 1.5
     ].min()
     assert best_reply(problem, np.ones(1)).value == pytest.approx(least, abs=1e-6)
+
+
+def test_a_small_cost_that_is_tied_to_large_ones_is_not_spent(make):
+    g = ["y[0] + y[1] >= 4e5", "y[2] >= y[0]"]
+    y = {"size": 3, "min": 0, "max": [100, 1e6, 100]}
+    problem = make("-y[0]", "5000*(y[0] + y[1]) + 0.01*y[2]", g=g, x=UNIT, y=y)
+    check = verify(problem, {"x": 0, "y": [100, 399900, 100]}).check
+    assert check.caution == "tolerance"
+    assert solve(problem).upper_objective == pytest.approx(0, abs=1e-6)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ import pytest
 from bilevel_cli import load, solve
 from bilevel_cli.files.sources import bundled
 
-REPORTS = Path(__file__).parents[1] / "reports"
 UNIT = {"min": 0, "max": 1}
 SIGNED = {"min": -1, "max": 1}
 
@@ -154,8 +152,9 @@ def test_the_same_seed_gives_the_same_record():
     assert first == second
 
 
-def test_a_time_limit_still_gives_a_checked_point():
-    result = solve(REPORTS / "logit-follower.toml", "global", time_limit=1.5)
+def test_a_time_limit_still_gives_a_checked_point(make):
+    F = "sum(sin(9*x*x[::-1] + 5*sum(x))) + y"
+    result = solve(make(F, "(y - x[0])^2", x={"size": 14, **SIGNED}), "global", time_limit=1.5)
     assert (result.status, result.stop) == ("feasible", "time-limit")
 
 

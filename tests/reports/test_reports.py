@@ -8,10 +8,8 @@ from bilevel_cli import load, solve, verify
 
 FOLDER = Path(__file__).parent
 NAMES = sorted(path.stem for path in FOLDER.glob("*.toml"))
-# Its prices have no upper bound, and its shares then reach the pole of the logarithm.
-UNPROVED = {"logit-follower"}
 # The general route finds no proof of these, and must then claim none.
-HARD_FOR_GLOBAL = {"big-m-missed", "far-but-bounded", "few-choices", "logit-follower"}
+HARD_FOR_GLOBAL = {"big-m-missed", "far-but-bounded"}
 # Those that `auto` hands to a special prover.
 ALSO_GLOBAL = [name for name in NAMES if name.startswith(("big-m", "small", "narrow", "far"))]
 
@@ -28,11 +26,11 @@ def excess(problem, value):
 @pytest.mark.parametrize("name", NAMES)
 def test_auto_gives_the_known_answer(name):
     problem = report(name)
-    result = solve(problem, options={"effort": 0, "starts": 2} if name in UNPROVED else None)
-    assert result.status == ("feasible" if name in UNPROVED else problem.known.status)
+    result = solve(problem)
+    assert result.status == problem.known.status
     if result.solved:
         assert abs(excess(problem, result.upper_objective)) <= 1e-5
-        assert result.bound is None or excess(problem, result.bound) <= 1e-5
+        assert excess(problem, result.bound) <= 1e-5
 
 
 @pytest.mark.parametrize("name", ALSO_GLOBAL)

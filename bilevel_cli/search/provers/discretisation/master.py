@@ -14,7 +14,7 @@ import numpy as np
 from ....model.graph import FOLLOWER, Array
 from ....model.problem import Problem
 from ....model.structure import structure
-from ....numerics.forms import Algebra, Atom, Form, Tape
+from ....numerics.forms import Algebra, Atom, Form, Tape, atoms_under
 from ....numerics.quadratics import as_squares, expanded, factors
 from ....numerics.scip import GlobalProgram
 from ...local.conditions import necessary_conditions
@@ -108,7 +108,19 @@ class Master:
         if not shared:
             return objective
         traded = whole.plus(zero.times(-whole.terms[shared[0]] / zero.terms[shared[0]]))
-        return traded if set(awkward(traded)) < set(awkward(whole)) else objective
+        left, before = set(awkward(traded)), set(awkward(whole))
+        # What is left may be new if it is a function of one y, as an entropy is.
+        separate = all(
+            len(
+                used := [
+                    each.index for each in atoms_under(Form(0.0, {atom: 1.0})) if not each.args
+                ]
+            )
+            == 1
+            and leader <= used[0] < primal
+            for atom in left
+        )
+        return traded if left < before or separate else objective
 
     def program(self, cuts: Sequence[Cut], bounds: Bounds, escape: float = 0.0) -> GlobalProgram:
         """With `escape`, a reply must be infeasible by that much, and the bound is not valid."""
