@@ -6,27 +6,41 @@ closes. A stage is named by module and class, and is imported only when its rout
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..model.problem import Problem
 
 
-@dataclass(frozen=True)
-class Route:
+class Route(NamedTuple):
     """`audits` end a route that has begun, even with the gap closed or the time gone.
 
-    A route that `reduces` its model to others is taken even where proofs are not wanted.
+    A route that `reduces` its model to others is taken even where proofs are not wanted. `when`
+    spares a model that plainly is of another kind the import of the stages.
     """
 
     kind: str
     stages: tuple[str, ...]
     audits: tuple[str, ...] = ()
     reduces: bool = False
+    when: Callable[[Problem], bool] = lambda problem: True
 
 
+def _has_integers(problem: Problem) -> bool:
+    return problem.has_integers
+
+
+def _is_pessimistic(problem: Problem) -> bool:
+    return problem.pessimistic
+
+
+_RESCUE = ("finders.rescue:Rescue",)
 _REDUCTIONS = (
     Route("games and duals", ("provers.standard:StandardForm",), reduces=True),
-    Route("pessimistic ties", ("provers.pessimistic:Pessimistic",), reduces=True),
+    Route(
+        "pessimistic ties", ("provers.pessimistic:Pessimistic",), reduces=True, when=_is_pessimistic
+    ),
 )
-_RESCUE = ("finders.rescue:Rescue",)
 _GENERAL_AUDITS = (
     "provers.discretisation.doubts:Infeasibility",
     "finders.runaway:Runaway",
@@ -36,16 +50,17 @@ _GENERAL_AUDITS = (
 )
 
 AUTO = (
-    Route("interdiction", ("provers.interdiction:Interdiction",)),
-    Route("large convex quadratic", ("provers.quadratic:Quadratic",)),
+    Route("interdiction", ("provers.interdiction:Interdiction",), _RESCUE, when=_has_integers),
+    Route("few constraints", ("provers.quadratic.faces:Faces",)),
+    Route("large convex quadratic", ("provers.quadratic.relaxation:Relaxation",)),
     Route("large curved follower", ("finders.descent:EarlyDescent",)),
+    Route("linear follower", ("finders.patterns:Patterns", "provers.linear:Linear"), _RESCUE),
+    Route("linear follower's ties", ("provers.cautious:Cautious",), when=_is_pessimistic),
     Route(
-        "linear follower",
-        ("finders.patterns:Patterns", "provers.linear:Linear", "provers.cautious:Cautious"),
+        "integer follower",
+        ("finders.rounding:Rounding", "provers.integer:BranchAndCut"),
         _RESCUE,
-    ),
-    Route(
-        "integer follower", ("finders.rounding:Rounding", "provers.integer:BranchAndCut"), _RESCUE
+        when=_has_integers,
     ),
     Route("separate parts", ("provers.separable:Parts",)),
     Route(
@@ -55,6 +70,7 @@ AUTO = (
             "finders.exchanges:Exchanges",
             "provers.branching:Branching",
         ),
+        _RESCUE,
     ),
     Route("few choices", ("provers.enumeration:Enumeration",)),
     *_REDUCTIONS,
@@ -63,7 +79,6 @@ AUTO = (
         (
             "finders.local:LocalSolve",
             "provers.discretisation.stages:FirstLook",
-            "provers.discretisation.doubts:FinerUnits",
             "finders.multistart:Multistart",
             "finders.sampling:Sampling",
             "finders.compass:Compass",

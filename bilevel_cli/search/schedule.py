@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
-from importlib.util import find_spec
 
 from ..model.problem import Problem
 from ..numerics.clock import Clock
@@ -58,17 +57,19 @@ class _Schedule:
 
     def run(self) -> None:
         ledger = self.ledger
-        audits: list[_Seat] = []
+        audits: list[str] = []
         try:
             with interruptible():
                 waiting: list[_Seat] = []
                 for route in self.routes:
                     if ledger.done:
                         break
+                    if not route.when(ledger.problem):
+                        continue
                     skipped = not (self.budget.effort or route.reduces)
                     if seats := self._seated(route.stages, without_provers=skipped):
                         ledger.announce(f"route: {route.kind}")
-                        audits += self._seated(route.audits)
+                        audits = [*(a for a in audits if a not in route.audits), *route.audits]
                         waiting = self._rounds(seats, waiting)
                 while waiting and ledger.patient and not ledger.done:
                     waiting = self._round(waiting)
@@ -84,8 +85,6 @@ class _Schedule:
         for name in names:
             module, _, kind = name.partition(":")
             proves = module.startswith("provers.")
-            if "scripted" not in module and find_spec(f".{module}", __package__) is None:
-                continue
             if not (proves and without_provers):
                 stage: type[Stage] = getattr(import_module(f".{module}", __package__), kind)
                 if stage.applies(self.ledger.problem):
@@ -119,9 +118,10 @@ class _Schedule:
     def _round(self, seats: list[_Seat]) -> list[_Seat]:
         return [seat for seat in seats if not self.ledger.done and self._give_turn(seat)]
 
-    def _audit(self, audits: list[_Seat]) -> None:
+    def _audit(self, audits: list[str]) -> None:
         while audits:
-            self._give_turn(audits[0])
+            for seat in self._seated(audits[:1]):
+                self._give_turn(seat)
             del audits[0]  # Only now, so that Ctrl-C within an audit does not skip it.
 
     def _give_turn(self, seat: _Seat) -> bool:

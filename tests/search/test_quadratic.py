@@ -13,7 +13,7 @@ COPIES = 300
 
 
 def alone(problem):
-    table = (Route("", ("provers.quadratic:Quadratic",)),)
+    table = (Route("", ("provers.quadratic.relaxation:Relaxation",)),)
     return search(problem, Request(problem.upper.start, problem.lower.start, None), table, Budget())
 
 
