@@ -79,6 +79,7 @@ AUTO = (
         (
             "finders.local:LocalSolve",
             "provers.discretisation.stages:FirstLook",
+            "provers.discretisation.doubts:FinerUnits",
             "finders.multistart:Multistart",
             "finders.sampling:Sampling",
             "finders.compass:Compass",
