@@ -69,10 +69,10 @@ def _columns(character: str) -> int:
     return 2 if unicodedata.east_asian_width(character) in "WF" else 1
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str], loosely: bool = False) -> str:
     """A sentence to end a message with, naming the choice nearest to `word`; or nothing."""
     import difflib
 
     by_folded = {choice[:100].casefold(): choice for choice in islice(choices, MOST_CHOICES)}
-    close = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1, cutoff=0.6)
+    close = difflib.get_close_matches(word[:100].casefold(), by_folded, 1, 0.4 if loosely else 0.6)
     return f"; did you mean '{by_folded[close[0]]}'?" if close else ""

@@ -242,8 +242,7 @@ def _on_entries(op: str, matrix: Node, others: Sequence[Node]) -> Node | None:
 
 
 def _scaled(op: str, matrix: Node, number: Node) -> Node | None:
-    terms = _terms(matrix)
-    if not terms or not (matrix.depends or number.depends):
+    if not (terms := _terms(matrix)) or not (matrix.depends or number.depends):
         return None
     scaled = [term._replace(scale=_combined(op, [term.scale, number])) for term in terms]
     return Factored(scaled, matrix.shape)
@@ -349,8 +348,7 @@ def _factored_times(matrix: Factored, other: Node) -> Node:
 
 
 def horzcat(parts: Sequence[Node]) -> Node:
-    parts = _fitting(parts, 0)
-    if len(parts) == 1:
+    if len(parts := _fitting(parts, 0)) == 1:
         return parts[0]
     checked_size(sum(map(stored, parts)))
     if any(part.is_sparse for part in parts) and not any(part.depends for part in parts):
@@ -363,8 +361,7 @@ def horzcat(parts: Sequence[Node]) -> Node:
 
 
 def vertcat(parts: Sequence[Node]) -> Node:
-    parts = _fitting(parts, 1)
-    if len(parts) == 1:
+    if len(parts := _fitting(parts, 1)) == 1:
         return parts[0]
     if parts[0].shape[1] == 1:
         return operation("concat", parts, (checked_size(sum(part.size for part in parts)), 1))

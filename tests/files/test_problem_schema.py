@@ -10,19 +10,29 @@ import tomli
 
 from bilevel_cli.errors import InputError
 from bilevel_cli.files import keys, limits
+from bilevel_cli.files.expressions import labelled
 from bilevel_cli.files.expressions.functions import FUNCTIONS
 from bilevel_cli.files.reader import build_problem
 from bilevel_cli.files.sources import bundled, shipped
 from tests.files.test_reader import CLEAN
+from tests.files.test_sets import MODEL
 
 SCHEMA = json.loads((shipped("formats") / "problem.schema.json").read_text(encoding="utf-8"))
 VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
-PAGE = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "format.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", bundled())
 def test_bundled_problems_fit(name):
     VALIDATOR.validate(tomli.loads(bundled()[name].read_text(encoding="utf-8")))
+
+
+def test_a_model_with_sets_and_followers_fits():
+    VALIDATOR.validate(tomli.loads(MODEL))
+    assert not VALIDATOR.is_valid(
+        tomli.loads(MODEL.replace("[lower.grid]", "[lower.grid]\nties = 1"))
+    )
 
 
 def test_the_schema_has_the_readers_keys():
@@ -57,6 +67,7 @@ def test_both_refuse(old, new):
 
 
 def test_the_page_has_every_function_and_limit():
+    assert set(labelled.NAMES) <= set(re.findall(r"\w+", (DOCS / "sets.md").read_text("utf-8")))
     assert set(FUNCTIONS) <= set(re.findall(r"\w+", PAGE))
     for name, value in vars(limits).items():
         if name.startswith("MAX_"):

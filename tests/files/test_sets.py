@@ -206,6 +206,7 @@ def test_a_slip_is_explained(old, new, words):
     [
         ('"c[GEN, HOUR]" = "out <= 1"', ["c[G1, 0]", "c[G1, 1]", "c[G2, 0]", "c[G2, 1]"]),
         ('"c[t in HOUR]" = "out[:, t] <= limit"', ["c[0, G1]", "c[0, G2]", "c[1, G1]", "c[1, G2]"]),
+        ('c = "X[:, 1:] >= 0"', ["c[0, 0]", "c[1, 0]", "c[0, 1]", "c[1, 1]"]),
         ('c = "sum2(out) <= limit"', ["c[G1]", "c[G2]"]),
         ('c = "out[g, 0] <= 1 for g in GEN if g.cost > 20"', ["c[G2]"]),
         ('"c[g in GEN if g.cost > 99]" = "out[g, 0] <= 1"', []),

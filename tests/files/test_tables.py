@@ -95,6 +95,7 @@ def test_a_set_as_it_is_saved(saved):
         ("place\nBus 1\nBus 2\n", ["Bus 1", "Bus 2"]),
         ('city\n"Paris, TX"\nRome\n', ["Paris, TX", "Rome"]),
         (",name,size\n0,a,5\n1,b,6\n", ["a", "b"]),
+        ("Units\nOur own\nIn May\nname,size\na,5\n", ["a"]),
         ("name size\na 5\nb 6\n", ["a", "b"]),
         ("name,size\na,5\nb,6\nTotal,11\n", ["a", "b"]),
         ("name,size\nlow,4\nhigh,6\naverage,5\n", ["low", "high", "average"]),
@@ -102,6 +103,22 @@ def test_a_set_as_it_is_saved(saved):
 )
 def test_the_labels_of_a_file(text, labels):
     assert load({"NODE": {"file": "n.csv"}}, files={"n.csv": text}).sets["NODE"] == labels
+
+
+def test_a_list_need_not_have_every_label_of_a_column():
+    def total(fuels):
+        sets = {"GREEN": ["wind", "solar"], "GEN": {k: {"fuel": f} for k, f in enumerate(fuels)}}
+        return nested(load(sets, {"n[f in GREEN]": "sum(g.fuel == f for g in GEN)"}), "n")
+
+    assert total(["wind", "gas", "wind"]) == [2, 0]
+    with pytest.raises(InputError, match="'sloar' is not in GREEN; did you mean 'solar'"):
+        total(["wind", "gas", "sloar"])
+
+
+def test_the_nearest_label_is_found_in_a_large_set():
+    sets = {"N": [f"node{k}" for k in range(6000)]}
+    with pytest.raises(InputError, match="did you mean 'node5999'"):
+        table("n,d\nndoe5999,1\n", "d[N]", sets)
 
 
 def test_a_set_may_be_the_labels_in_one_column():
@@ -273,7 +290,7 @@ def changed(overrides):
     }
     parameters = {
         "d[HOUR, BUS]": {"file": "d"},
-        "hub": "'Köln'",
+        "hub": "Köln",
         "v": [1, 2],
         "at[b in BUS]": "sum(g.cost for g in CHEAP if g.bus == b) + (b == hub) * sum(v)",
     }

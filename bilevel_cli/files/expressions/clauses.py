@@ -93,7 +93,7 @@ class _Loop(Generic[F]):
         if isinstance(clause.value, tuple):
             self._unpack(clause.value)
         self.later = {
-            name
+            name or ""
             for each in pending
             if each.kind == "for"
             for name in (each.value if isinstance(each.value, tuple) else [each.value])
@@ -142,10 +142,10 @@ class _Loop(Generic[F]):
 
     def _pairs(self) -> Pairs:
         count = self.outer.count
-        if count > 1 and self.members.count:
+        if count and self.members.count and (count > 1 or self.later):
             self._narrow()
-            if self.members.count and (found := self._joined()):
-                return found
+        if count > 1 and self.members.count and (found := self._joined()):
+            return found
         size = self.members.count
         check_passes(count * size, self.clause)
         return np.repeat(np.arange(count), size), np.tile(np.arange(size), count)
@@ -197,6 +197,7 @@ class _Loop(Generic[F]):
                 a, b = as_elements(self.outer, far), as_elements(self.members, near)
                 if any(each.home is not None and each.home.parts for each in (a, b)):
                     return None
+                self.outer.scope.mentions.equated(a, b)
                 outside, inside = keys(self.outer, a, b)
             except (InputError, ShapeError, Uneven):
                 return None

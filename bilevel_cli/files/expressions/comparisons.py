@@ -64,6 +64,8 @@ def _test(frame: Frame, operator: Token, left: Tree, right: Tree) -> Array | Non
     a, b = elements(frame, left), elements(frame, right)
     if operator.text not in _ORDERS:
         _note(frame, a or _number(frame, left), b or _number(frame, right))
+    if operator.text == "==" and a and b and not _apart(a, b):
+        frame.scope.mentions.equated(a, b)
     if operator.text in _ORDERS:
         if not any(each and not each.column and not each.is_number for each in (a, b)):
             return None

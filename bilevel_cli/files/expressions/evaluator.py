@@ -107,7 +107,7 @@ class Evaluator(Scope):
         for each in self.sets.values():
             if column := each.attribute(name):
                 return f"; did you mean the attribute {each.name}.{column.name}?"
-        if len(name) > 1 and (homes := self._homes(name)):
+        if (len(name) > 1 or not name.islower()) and (homes := self._homes(name)):
             return f"; write '{name}' in quotes for the label of {homes[0]}"
         # Any two short names are alike, so for those only the letter case can be a slip.
         known = [*self.names, *self.unavailable, *(() if is_index else ("pi", "inf"))]

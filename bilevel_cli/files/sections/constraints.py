@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...model import algebra
 from ...model.algebra import ShapeError
 from ...model.graph import Array, Node
+from ...model.labels import Layout
 from ...model.problem import Block, Constraint
 from ..expressions import alignment
 from ..expressions.indexing import spread
@@ -48,12 +49,13 @@ def read_constraint(header: Header, text: str, name: str | None) -> Rows:
     chain = tree.children[0] if tree.kind == "loop" else tree
     _check_comparison(chain, text)
     passes, labelled = _passes(header, tree)
-    domain = None
+    domain, shape = None, (1, 1)
 
     def singly() -> list[_Part]:
-        nonlocal domain
+        nonlocal domain, shape
         sides = scope.operands(chain.children)
         domain = _common(scope, chain, sides)
+        shape = max(sides, key=lambda side: side.size).shape
         if domain and domain.is_matrix:
             sides = [each if each.size == 1 else domain.flat(_as(each, domain)) for each in sides]
         return [_part(scope, *each) for each in zip(chain.value, sides, sides[1:], strict=False)]
@@ -74,7 +76,10 @@ def read_constraint(header: Header, text: str, name: str | None) -> Rows:
     elif labelled:
         domain = labelled.domain
     size, spaced = int(widths.sum()), " ".join(text.split())
-    block = Block(name or spaced, spaced, size, domain.layout if domain else None, name is not None)
+    layout = domain.layout if domain else None
+    if name and not (layout or passes.names) and min(shape) > 1:
+        layout = Layout.numbered(*shape)
+    block = Block(name or spaced, spaced, size, layout, name is not None)
     constraints = [
         Constraint(
             f"{block.name} (part {at + 1})" if len(chain.value) > 1 else block.name,

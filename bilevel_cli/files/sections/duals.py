@@ -53,5 +53,9 @@ class Duals:
                 )
                 node = graph.variable(LEADER, self.offset, size)
                 self.offset += size
-            self._nodes[block] = self.scope.indexed(node, rows.domain) if rows.domain else node
+            if rows.domain:
+                node = self.scope.indexed(node, rows.domain)
+            elif block.layout:  # A plain matrix.
+                node = algebra.reshape(node, (block.layout.shape[0], block.layout.shape[1]))
+            self._nodes[block] = node
         return self._nodes[block]

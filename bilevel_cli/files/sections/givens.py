@@ -7,13 +7,15 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from ...errors import InputError
-from ...model.graph import Node
+from ...model.graph import Array, Node
 from ...model.labels import Layout
 from .. import keys
-from ..expressions.elements import elements
+from ..expressions.elements import ENDS, elements
 from ..expressions.loops import Passes
 from ..expressions.scope import Family
 from ..expressions.tokens import names_in, texts_in
+from ..tables.labels import TEXT
+from ..tables.sets import Set
 from .entries import read_named
 from .names import NOT_YET, Entry, Names
 from .overrides import Overrides
@@ -104,17 +106,27 @@ class Givens:
     def _is_label(
         self, name: str, entry: Entry, value: Any, key: str, overrides: Overrides
     ) -> bool:
-        """Bind a parameter that is one label, such as `source = "'A'"`."""
+        """Bind a parameter that is one label, such as `source = "A"` or `"first(NODE)"`."""
         if not self.sets or not isinstance(entry.value, str):
             return False
-        with keys.at(entry.key, entry.value):
-            if not entry.value.lstrip().startswith(("'", '"', "first", "last", *self.sets)):
-                return False
-            found = elements(Passes(self.scope), self.values.tree(entry.value))
-            if found is None or (found.is_number and found.tree.kind != "label"):
-                return False
-        codes, home = found.codes, found.home
+        if (found := self._label(entry)) is None:
+            return False
+        codes, home = found
         if value is not entry.value:
             codes, home = overrides.label(name, value, key), None
         self.scope.labels[name] = codes, home
         return True
+
+    def _label(self, entry: Entry) -> tuple[Array, Set | None] | None:
+        text, scope = entry.value.strip(), self.scope
+        code = scope.pool.codes([text])
+        is_member = code[0] >= TEXT and any(each.find(code)[0] >= 0 for each in scope.sets.values())
+        if is_member and all(map(scope.is_unknown, names_in(text))):
+            return code, None
+        if not text.startswith(("'", '"', *ENDS, *self.sets)):
+            return None
+        with keys.at(entry.key, entry.value):
+            found = elements(Passes(scope), self.values.tree(entry.value))
+        if found is None or (found.is_number and found.tree.kind != "label"):
+            return None
+        return found.codes, found.home

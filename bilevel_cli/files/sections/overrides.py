@@ -66,8 +66,10 @@ class Overrides:
         sets = {name: entry for name, entry in sets.items() if not entry.is_indexed}
         names = [entry.name for entry in (*parameters.values(), *sets.values())]
         for name in sorted({*self.wholes, *self.parts} - {*parameters, *sets}):
-            hint = suggestion(name, names) or f"; the file has {', '.join(names) or 'none'}"
-            hint += "; write an attribute as SET.name" * bool(sets)
+            listing = f"; the file has {', '.join(names) or 'none'}"
+            hint = suggestion(name, names) or listing + "; write an attribute as SET.name" * bool(
+                sets
+            )
             kind = "parameter or set" if sets else "parameter"
             raise InputError(f"there is no {kind} '{name}'{hint}", key="--param")
 

@@ -102,7 +102,8 @@ def _delimiter(text: str, may_be_single: bool) -> str:
         spaced = headed and len({each[0] for each in words}) == len(words)
     if spaced:
         return " "
-    return max(shares, key=shares.__getitem__) if not may_be_single else "\t"
+    mark = max(shares, key=shares.__getitem__)
+    return mark if not may_be_single or (shares[mark] > 1 and mark in lines[-1]) else "\t"
 
 
 def _split(text: str, delimiter: str) -> tuple[Rows, list[int]]:

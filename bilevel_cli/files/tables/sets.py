@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ...errors import InputError, shortened, suggestion
+from ...errors import MOST_CHOICES, InputError, shortened, suggestion
 from ...model import algebra
 from ...model.graph import Array, Node, Shape
 from ...model.labels import LISTED, Label, Layout
@@ -161,12 +163,13 @@ class Set:
             cells = [column.cells for column in self.key]
             cells = cells or [list(map(self.pool.text, part.tolist())) for part in self.parts]
             return list(map(", ".join, zip(*cells, strict=True)))
-        if not self.key:
-            texts = list(map(self.pool.text, self.codes.tolist()))
-        else:
-            texts = self.key[0].cells
-            if self.codes.min() >= TEXT and not any(map("".join(texts).__contains__, "'=")):
-                return texts
+        texts = self.key[0].cells if self.key else []
+        joined = "\n".join(["", *texts])
+        if self.is_numeric and not (self.codes % 1).any() and not re.search("\n0[0-9]|=", joined):
+            return self.codes.astype(int).tolist()
+        if texts and self.codes.min() >= TEXT and not any(mark in joined for mark in "'="):
+            return texts
+        texts = texts or list(map(self.pool.text, self.codes.tolist()))
         return list(map(label_of, texts, self.codes.tolist()))
 
     def find(self, codes: Array) -> Array:
@@ -207,9 +210,18 @@ class Set:
         if not text:
             return f"a label of {self.title} is missing here"
         labels = list(map(str, self.labels))
-        listed = ", ".join(labels[:LISTED]) + ", ..." * (len(labels) > LISTED)
-        hint = suggestion(text, labels) or f"; it has {listed}"
+        hint = f"; it has {', '.join(labels[:LISTED])}{', ...' * (len(labels) > LISTED)}"
+        if len(labels) > MOST_CHOICES:  # Only those that begin or end most like it are compared.
+            labels = [*_around(text, labels, 1), *_around(text, labels, -1)]
+        hint = suggestion(text, labels, loosely=len(labels) > LISTED) or hint
         return f"'{shortened(text)}' is not in {self.title}{hint}"
+
+
+def _around(text: str, labels: Sequence[str], direction: int) -> list[str]:
+    """The labels that would stand next to a text if all were sorted, read forwards or backwards."""
+    ordered = sorted(each[::direction] for each in labels)
+    at, reach = bisect(ordered, text[::direction]), MOST_CHOICES // 4
+    return [each[::direction] for each in ordered[max(at - reach, 0) : at + reach]]
 
 
 def set_of_sheet(
