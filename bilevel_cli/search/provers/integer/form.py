@@ -16,12 +16,14 @@ from .program import (
     Program,
     column_units,
     implied_bounds,
-    negated,
+    with_envelopes,
     without_loose_switches,
 )
 
 # A side of this size has lost digits that a tolerance would notice.
 LARGE_SIDE = 1e6
+# Each block costs some work at every x. So more than the first number are merged into the second.
+MOST_BLOCKS, MERGED_BLOCKS = 3000, 50
 
 
 def has_integer_follower(problem: Problem) -> bool:
@@ -156,6 +158,8 @@ class Form:
         first = own.columns[own.starts[:-1]] - self.split
         self.owner = components(first[own.rows], own.columns - self.split, count)
         total = int(self.owner.max()) + 1
+        if total > MOST_BLOCKS:
+            self.owner, total = self.owner * MERGED_BLOCKS // total, MERGED_BLOCKS
         self._members = _groups(self.owner, total)
         self.place = np.zeros(count, int)
         for members in self._members:
@@ -203,7 +207,8 @@ class Form:
         low = np.concatenate([low[: self.size], np.min(corners, axis=0)])
         high = np.concatenate([high[: self.size], np.max(corners, axis=0)])
         both = without_loose_switches(replace(both, low=low, high=high))
-        return _with_envelopes(both, self.pairs, self.size)
+        products = np.column_stack([np.arange(self.size, both.width), self.pairs])
+        return with_envelopes(replace(both, products=products))
 
     @cached_property
     def whole(self) -> Array:
@@ -286,26 +291,3 @@ def _without_fixed(program: Program, split: int) -> Program:
     fixed = ((program.low == program.high) & (np.arange(program.width) < split))[rows.columns]
     sides = program.sides - rows.where(fixed) @ program.low
     return replace(program, rows=rows.where(~fixed), sides=sides)
-
-
-def _with_envelopes(program: Program, pairs: Array, size: int) -> Program:
-    """McCormick's rows for each product. They are exact where a factor takes only its bounds,
-    and any other product is left to SCIP."""
-    low, high = program.low, program.high
-    first, second = pairs.T
-    columns = np.column_stack([size + np.arange(len(pairs)), first, second])
-    bounded = np.isfinite(high - low)
-    for a, b, above in ((low, low, 0), (high, high, 0), (low, high, 1), (high, low, 1)):
-        kept = np.isfinite(a[first]) & np.isfinite(b[second])
-        left, right = a[first[kept]], b[second[kept]]
-        values = np.column_stack([-np.ones(len(left)), right, left])
-        shape = (len(left), program.width)
-        rows = Matrix.of(
-            np.arange(len(left)).repeat(3), columns[kept].ravel(), values.ravel(), shape
-        )
-        program = program.with_rows(
-            negated(rows) if above else rows, (1 - 2 * above) * left * right
-        )
-    at_ends = high - low <= program.integer
-    exact = at_ends[pairs].any(axis=1) & bounded[pairs].all(axis=1)
-    return replace(program, products=columns[~exact])

@@ -15,7 +15,7 @@ from ....numerics.clock import Clock
 from ....numerics.triplets import Array, Matrix
 from .facts import Term
 from .milp import SWITCH, solve_relaxed
-from .program import Program, extremes
+from .program import Program, extremes, with_envelopes
 
 # A region with less depth than this is empty, and a point need be no deeper than the last.
 EMPTY, SHALLOW, DEEP = 1e-9, 4e-6, 1e-2
@@ -48,7 +48,7 @@ class Region:
             np.concatenate([*(-term.values for term in terms), np.ones(len(strict))]),
             (len(terms), width + 1),
         )
-        program = program.with_columns(np.zeros(1), np.ones(1), np.zeros(1, bool))
+        program = with_envelopes(program).with_columns(np.zeros(1), np.ones(1), np.zeros(1, bool))
         return program.with_rows(rows, -np.array([term.side for term in terms]))
 
     def _deepest(self, deepened: Program) -> tuple[float, Array | None]:

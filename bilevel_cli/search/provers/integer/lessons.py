@@ -51,7 +51,7 @@ class Teacher:
         columns, values = block.cost.row
         saving = Matrix.of(np.zeros(len(columns)), columns, -values, (1, width))
         self._saving = None if block.cost.priced else gauges.watch(saving)
-        self.table = StepTable.of(block, self.loads) if self.stepping else None
+        self.table = StepTable.of(block, self.loads, len(form.blocks)) if self.stepping else None
         # The replies that have given facts, and what each takes of the rows.
         self._made, self._taken = np.zeros((0, own.width)), np.zeros((0, len(own.sides)))
         self.moving = not (own.integer.all() or form.whole[block.links.columns].all())

@@ -41,7 +41,9 @@ class Points:
         self.form = form = form_of(ledger.problem)
         self.program = program = form.relaxation
         self.low, self.high = program.low[: form.split], program.high[: form.split]
-        self.replies = [Replies(block, self.low, self.high) for block in form.blocks]
+        self.replies = [
+            Replies(each, self.low, self.high, len(form.blocks)) for each in form.blocks
+        ]
         self.leader = program.take(np.arange(form.leader_rows))
         self._leeway = 1e-9 * extremes(self.leader.rows)[0] + ROUNDING * np.abs(self.leader.sides)
         rows = self.leader.rows

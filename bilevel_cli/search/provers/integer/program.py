@@ -158,3 +158,23 @@ def column_units(program: Program) -> Array:
     unit = np.where((small > 0) & (small < 1 / 16), small, 1.0)
     unit = np.where(np.isfinite(large) & (large > 64), large, unit)
     return np.where(program.integer, 1.0, 2.0 ** np.round(np.log2(unit)))
+
+
+def with_envelopes(program: Program) -> Program:
+    """McCormick's rows for each product. They are exact where a factor takes only its bounds,
+    and only the other products are kept."""
+    low, high, products = program.low, program.high, program.products
+    _, first, second = products.T
+    for a, b, sign in ((low, low, 1), (high, high, 1), (low, high, -1), (high, low, -1)):
+        kept = np.isfinite(a[first]) & np.isfinite(b[second])
+        left, right, count = a[first[kept]], b[second[kept]], int(kept.sum())
+        values = sign * np.column_stack([-np.ones(count), right, left]).ravel()
+        rows = Matrix.of(
+            np.arange(count).repeat(3), products[kept].ravel(), values, (count, program.width)
+        )
+        program = program.with_rows(rows, sign * left * right)
+    spans, factors = high - low, products[:, 1:]
+    exact = (spans <= program.integer)[factors].any(axis=1) & np.isfinite(spans)[factors].all(
+        axis=1
+    )
+    return replace(program, products=products[~exact])

@@ -15,7 +15,8 @@ from .program import ROUNDING, Program, extremes, implied_bounds
 
 # A table of replies has at most this many rows, and this many numbers.
 MOST_REPLIES, MOST_CELLS = 5000, 200_000
-REMEMBERED = 50_000
+# The numbers that all blocks may remember, and the blocks that may each keep a SCIP model.
+MEMORY, KEPT_MODELS = 2e7, 200
 NODES = 50_000
 # Two replies tie if their costs agree to this share of the terms in which they differ.
 TIE = 1e-10
@@ -25,16 +26,18 @@ _QUICK = {"presolving/maxrounds": 0, "conflict/enable": False, "branching/pscost
 
 
 class Replies:
-    """Solves one block, and remembers the answers."""
+    """Solves one block of `count`, and remembers the answers."""
 
-    def __init__(self, block: Block, x_low: Array, x_high: Array) -> None:
+    def __init__(self, block: Block, x_low: Array, x_high: Array, count: int) -> None:
         self.block, own = block, block.own
+        self._keeps = count <= KEPT_MODELS
+        self._memory = MEMORY / count / (50 + own.width + len(own.sides))
         self._least = extremes(own.rows)[0]
         self._known: dict[bytes, Solved] = {}
         self._milp: Milp | None = None
         self._tied: dict[bytes, Milp] = {}
         widest = replace(own, sides=own.sides - block.links.ranges(x_low, x_high)[0] + own.crumbs)
-        self.table = _table(widest) if own.integer.all() else None
+        self.table = _table(widest, min(MOST_CELLS, MEMORY / count)) if own.integer.all() else None
         self._knapsack = Knapsack.of(widest) if self.table is None else None
         if self.table is not None:
             self._loads = self.table @ own.rows.dense().T
@@ -66,7 +69,7 @@ class Replies:
         if (found := self._known.get(key)) is None:
             found = self.solve(room, cost, clock)
             if not clock.expired:
-                if len(self._known) >= REMEMBERED:
+                if len(self._known) >= self._memory:
                     self._known.clear()
                 self._known[key] = found
         return found
@@ -80,9 +83,12 @@ class Replies:
         if self._knapsack:
             y = self._knapsack.solve(room, cost, clock)
             return Solved("infeasible") if y is None else Solved("optimal", y)
-        self._milp = self._milp or self._model(self.block.own)
-        self._milp.set_sides(room)
-        return self._confirmed(self._milp.solve(cost, clock, NODES), room)
+        if clock.expired:
+            return Solved("open")
+        milp = self._milp or self._model(self.block.own, clock)
+        self._milp = milp if self._keeps else None
+        milp.set_sides(room)
+        return self._confirmed(milp.solve(cost, clock, NODES), room)
 
     def worst(self, x: Array, best: Array, harm: Array, clock: Clock) -> Solved:
         """Among the replies that tie with `best`, one that does the most harm."""
@@ -95,9 +101,8 @@ class Replies:
         sides = np.append(room, cost @ best + 1e-13 * (np.abs(cost) @ np.abs(best)))
         if (milp := self._tied.get(cost.tobytes())) is None:
             row = Matrix.of(np.zeros(len(cost)), np.arange(len(cost)), cost, (1, len(cost)))
-            milp = self._model(self.block.own.with_rows(row, sides[-1:]))
-            self._tied = {cost.tobytes(): milp}
-            clock.meter.work += 10
+            milp = self._model(self.block.own.with_rows(row, sides[-1:]), clock)
+            self._tied = {cost.tobytes(): milp} if self._keeps else {}
         milp.set_sides(sides)
         return self._confirmed(milp.solve(-harm, clock, NODES), room)
 
@@ -107,7 +112,8 @@ class Replies:
         reach = room + 1e-9 * self._least + ROUNDING * np.abs(room)
         return self.table[(self._loads <= reach).all(axis=1)]
 
-    def _model(self, program: Program) -> Milp:
+    def _model(self, program: Program, clock: Clock) -> Milp:
+        clock.meter.work += 15 + len(program.rows.values) / 300
         return Milp(program, 1e-9, _QUICK if program.width <= SMALL else {})
 
     def _confirmed(self, found: Solved, room: Array) -> Solved:
@@ -119,20 +125,20 @@ class Replies:
         return Solved("unbounded" if found.state == "unbounded" else "open")
 
 
-def _table(program: Program) -> Array | None:
+def _table(program: Program, cells: float) -> Array | None:
     """Every whole-number point of a program, if there are few."""
     with np.errstate(invalid="ignore"):
         finite = program.take(np.flatnonzero(np.isfinite(program.sides)))
         low, high = implied_bounds(finite)
     height, width = program.rows.shape
-    if not (high - low).max() < MOST_REPLIES or (height + width) * width > MOST_CELLS:
+    if not (high - low).max() < MOST_REPLIES or (height + width) * width > cells:
         return None
     rows = finite.rows.dense()
     least = np.minimum(rows * low, rows * high)
     spare = finite.sides - least.sum(axis=1)
     spare += 1e-9 * extremes(finite.rows)[0] + 100 * ROUNDING * np.abs(least).sum(axis=1)
     points, spares = np.zeros((1, 0)), spare[None, :]
-    most = min(MOST_REPLIES, MOST_CELLS // (height + width))
+    most = min(MOST_REPLIES, cells // (height + width))
     for column in range(width):
         values = np.arange(low[column], high[column] + 1)
         if len(points) * len(values) > 10 * most:

@@ -12,7 +12,7 @@ from .facts import Fact, reach, signed
 from .form import Block
 from .gauges import Gauge
 
-# The table of a block's steps holds at most about this many numbers.
+# The blocks' tables of steps together hold at most about this many numbers.
 MOST_CELLS = 200_000
 LONGEST, MOST_MOVES = 8, 20
 # How many of the steps that a point leaves open are learnt from it.
@@ -50,12 +50,12 @@ class StepTable:
         self._holds = reach(self._sides).astype(np.float32)
 
     @classmethod
-    def of(cls, block: Block, loads: Gauge) -> StepTable | None:
+    def of(cls, block: Block, loads: Gauge, blocks: int) -> StepTable | None:
         own, cost = block.own, free_costs(block)
         variables = np.flatnonzero(own.integer & ~np.isnan(cost))
         if len(variables) < 2 or (loads.literals < 0).any():
             return None
-        most = 2 * MOST_CELLS // (len(own.sides) + 2 * len(variables))
+        most = 2 * MOST_CELLS // blocks // (len(own.sides) + 2 * len(variables))
         steps, cost = _shortest((own.high - own.low)[variables], most), cost[variables]
         steps = steps[steps @ cost < -1e-9 * (np.abs(steps) @ np.abs(cost))]
         return cls(block, loads, steps[np.argsort(steps @ cost)], variables) if len(steps) else None
