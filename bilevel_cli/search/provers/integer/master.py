@@ -233,6 +233,7 @@ class Master:
             with interruptible(), silenced(), np.errstate(all="ignore"):
                 model.optimize()
         except Exception:  # PySCIPOpt raises no narrower type for numerical trouble.
+            self.points.ledger.note("bound", "SCIP met numerical trouble in branch and cut.")
             self.finished = True
             return
         if self.columns:
@@ -318,7 +319,12 @@ class _Brancher(scip.Branchrule):
         self.master = master
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
-        return self.master.guarded(self.master.at_fraction, Result.DIDNOTRUN)
+        found = self.master.guarded(self.master.at_fraction, Result.DIDNOTRUN)
+        # A new best point may have cut this node off, and SCIP's own rules fail there.
+        beaten = self.model.getLPSolstat() == scip.SCIP_LPSOLSTAT.OBJLIMIT
+        return (
+            {"result": Result.CUTOFF} if beaten and found["result"] == Result.DIDNOTRUN else found
+        )
 
     def branchexecext(self, allowaddcons: bool) -> dict[str, Any]:
         return self.branchexeclp(allowaddcons)
