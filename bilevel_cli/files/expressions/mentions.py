@@ -79,9 +79,9 @@ class Mentions:
         code, column, home = float(other.codes[0]), side.column, side.home
         is_label = other.tree.kind == "label"
         if column and code not in self.written.setdefault(column, set()):
-            self.written[column].add(code)
             if is_label and code >= TEXT and not (column.codes == code).any():
                 self._check_slip(other.tree, column)
+            self.written[column].add(code)
         elif home is not None and (is_label or (home.codes >= TEXT).all()):
             related = [home.root, *(each for each in self.sets.values() if each.meets(home))]
             if all(each.find(other.codes)[0] < 0 for each in related):
