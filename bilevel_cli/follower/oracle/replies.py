@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...model.graph import Array
+from ...model.graph import Array, scalar_operations
 from ...model.lifting import without_kinks
 from ...model.model import rows_of
 from ...model.problem import Problem
@@ -81,7 +81,8 @@ class Oracle:
             owners = followers.owner, followers.row_owner[np.concatenate(self.kept)]
         rows = rows_of(model.g, self.kept[0]), rows_of(model.h, self.kept[1])
         bounds = lower.min, lower.max, lower.integer
-        return System(Program(model.y, model.x, objective, *rows, *bounds), owners)
+        operations = scalar_operations(structure(self.smooth).follower_nodes)
+        return System(Program(model.y, model.x, objective, *rows, *bounds), operations, owners)
 
     @cached_property
     def leader(self) -> Leader:

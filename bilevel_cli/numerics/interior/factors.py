@@ -80,7 +80,8 @@ class Pattern:
             if last > first
         ]
         if alone.any():
-            self.work = 0.5 + (size + len(self.rows) / 8) / ENTRIES_A_UNIT
+            solved = (widths * sizes)[alone].sum()
+            self.work = 0.5 + (size + len(self.rows) / 8 + solved / 12) / ENTRIES_A_UNIT
 
     def matrix(self, values: Array) -> Any:
         """The matrix, in this pattern's order."""
@@ -174,7 +175,9 @@ def _block(matrix: Any, first: int, border: int, last: int) -> Solve:
 
     if border == last:
         return within
-    side, foot = tall[:size], left[size:].toarray()
+    side, foot = tall[:size], left[size:]
+    if foot.nnz >= BORDER_SHARE * side.size:
+        foot = foot.toarray()
     dense, pivots, _ = lapack.dgetrf(tall[size:] - foot @ within(side, False))
 
     def solve(right: Array, transposed: bool) -> Array:

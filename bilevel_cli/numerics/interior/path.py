@@ -245,7 +245,7 @@ class _Run:
                 np.full(len(point.free), -self.easing.give),
             ]
         )
-        self.clock.meter.work += system.pattern.work
+        self.clock.meter.work += system.work
         return Factors(system.pattern, entries, diagonal, self.size)
 
     def _step(self, factors: Factors, point: _Point, residual: Array, change: Array) -> _Point:

@@ -23,6 +23,7 @@ FLAT, REACH = 1e-8, 1e3
 VIOLATION = 1e-6
 # Entries below this share of their row's largest say nothing of its size.
 NEGLIGIBLE = 1e-12
+OPERATIONS_A_UNIT = 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +69,13 @@ class System:
     """Stationarity and the rows, which are the inequalities and then the equalities.
 
     With `owners`, the program is a game: they give the player of each variable and of each row,
-    and the objective has an element for each player.
+    and the objective has an element for each player. `operations` is about how many scalar
+    operations its functions take.
     """
 
-    def __init__(self, program: Program, owners: tuple[Array, Array] | None = None) -> None:
+    def __init__(
+        self, program: Program, operations: int, owners: tuple[Array, Array] | None = None
+    ) -> None:
         self.program, y = program, program.variables
         rows = ca.densify(ca.vertcat(program.inequalities, program.equalities))
         self.size, self.count = y.numel(), rows.numel()
@@ -105,6 +109,10 @@ class System:
         self.linear = not any(
             each.holds[: self.size].any() for each in (self.hessian, self.jacobian)
         )
+        # A step's work: the factors, and a sweep through the functions for each column of a
+        # Hessian that changes.
+        sweeps = 0 if self.linear else np.bincount(self.hessian.rows, minlength=1).max()
+        self.work = self.pattern.work + operations * (4 + sweeps) / OPERATIONS_A_UNIT
 
     def units(self, y: Array, parameters: Array, variables: Array) -> Units:
         """Units in which the rows' entries, and the objective's slopes and curvatures, are about

@@ -50,14 +50,18 @@ class Parts(Stage):
         self._conclude()
         if not turn.index:
             return True
-        if ledger.best and not ledger.done:  # A search of the whole would do no better.
-            for child in self.searches.values():
-                if not child.closed:
-                    ledger.notes |= child.notes
-                    ledger.cut_short |= child.cut_short
-                    ledger.ended = ledger.ended or child.ended
-            ledger.ended = ledger.ended or "stalled"
+        for child in self.searches.values():
+            # A search of the whole would do no better than one of a part that stayed open.
+            if ledger.best and not ledger.closed and self._fell_short(child):
+                ledger.notes |= child.notes
+                ledger.cut_short |= child.cut_short
+                ledger.ended = ledger.ended or child.ended or "stalled"
         return False
+
+    @staticmethod
+    def _fell_short(child: Ledger) -> bool:
+        """Whether a part's gap is open even by the usual measure."""
+        return child.bound is None or child.F - child.bound > child.precision
 
     def _allowed(self) -> float:
         """Each part's share of the gap that the whole may have."""
