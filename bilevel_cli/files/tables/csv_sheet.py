@@ -45,6 +45,8 @@ def read_sheet(data: bytes, file: str, dialect: Dialect, set_name: str | None = 
     rows, lines = _split(text, delimiter)
     if not rows:
         raise InputError("it is empty")
+    start = _prose(text, rows, lines) if delimiter == "," else 0
+    rows, lines = rows[start:], lines[start:]
     start, headed = _start(rows, lines, dialect, set_name)
     header, header_line = _trimmed(rows[start]) if headed else [], lines[start]
     end = _end(rows, lines, len(header))
@@ -135,6 +137,15 @@ def _filled(row: list[str]) -> list[str]:
     return list(filter(None, map(str.strip, row)))
 
 
+def _prose(text: str, rows: Rows, lines: Sequence[int]) -> int:
+    """How many rows are titles such as `Demand, in MW`, whose commas separate no cells."""
+    head = text.split("\n", lines[min(TITLE_ROWS, len(lines) - 1)])
+    for at in range(1, min(TITLE_ROWS, len(rows) - 1)):
+        if ", " in head[lines[at - 1] - 1] and ", " not in head[lines[at] - 1]:
+            return at * _heads_numbers([_trimmed(row) for row in rows[at:SAMPLE_LINES]])
+    return 0
+
+
 def _start(
     rows: Rows, lines: list[int], dialect: Dialect, set_name: str | None
 ) -> tuple[int, bool]:
@@ -146,6 +157,8 @@ def _start(
         start = _single_start([_filled(row) for row in top], lines, set_name)
     else:
         start = _wide_start(top, lines, [_trimmed(row) for row in rows[-SAMPLE_LINES:]])
+    if not set_name and len(top) == start + 2 and len(top[start]) > 2:
+        return start, True  # Labels across the top, and one row of values.
     is_named = any(names_set(cell, set_name or "") for cell in top[start][:SAMPLE_LINES])
     is_data = not (dialect.header or is_named) and _is_data(top[start], top[start + 1 : start + 3])
     return start, not is_data
@@ -155,6 +168,7 @@ def _wide_start(top: Rows, lines: Sequence[int], bottom: Rows) -> int:
     widths = Counter(len(row) for row in bottom if len(_filled(row)) > 1)
     width = max(widths, key=lambda each: (widths[each], each), default=1)
     full = [at for at, row in enumerate(top) if len(row) >= width]
+    full = [at for at in full if not (top[at][0].endswith(":") and width == 2)] or full
     first = full[0] if full else 0
     # A note such as `Year,2024` may be as wide as the table, and so may a row of group
     # names. A header has numbers below it.
@@ -169,7 +183,7 @@ def _wide_start(top: Rows, lines: Sequence[int], bottom: Rows) -> int:
 
 def _heads_numbers(rows: Rows) -> bool:
     columns = zip(*(row for row in rows if len(row) >= len(rows[0])), strict=False)
-    return any(name and rest and all(map(is_number, rest)) for name, *rest in columns)
+    return any(is_word(name) and rest and all(map(is_number, rest)) for name, *rest in columns)
 
 
 def _single_start(top: Rows, lines: Sequence[int], set_name: str) -> int:

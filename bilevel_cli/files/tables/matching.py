@@ -25,8 +25,11 @@ from .sheet import HEADER, TOTALS, Sheet, is_value, names_set, plain_name
 SAMPLE_ROWS = 200
 MOST_COLUMNS = 12
 MOST_ORDERS = 20_000
-# Of two columns of one set, one with such a name is the later index.
-_LATER = ("to", "destination", "dest", "head", "target", "end", "j", "column")
+# Where one set indexes twice, these name the columns of the first index and of the second.
+_ENDS = (
+    ("from", "origin", "source", "tail", "start", "i", "row"),
+    ("to", "destination", "dest", "head", "target", "end", "j", "column"),
+)
 _VALUE_NAMES = ("value", "values")
 
 
@@ -91,9 +94,15 @@ class _Table:
             own = [name for name in self.wanted.indices[axis : axis + 1] if name]
             if not each.parts:
                 names = [each.name, root.name, *own, *(column.name for column in root.key)]
+                twins = [at for at, other in enumerate(self.domain.sets) if other.root is root]
+                if len(twins) == len(_ENDS):
+                    taken = self.wanted.indices
+                    names += [it for it in _ENDS[twins.index(axis)] if it not in taken]
                 yield _Slot(axis, root.index, names, root)
             for at, part in enumerate(root.parts):
-                yield _Slot(axis, Index([part]), [root.key[at].name] if root.key else [], root)
+                names = [column.name for column in root.key[at : at + 1] if column.name]
+                names = names or list(_ENDS[at] if root.width == len(_ENDS) else ())
+                yield _Slot(axis, Index([part]), names, root)
 
     def header_is_data(self) -> bool:
         """Whether a long table starts at once: its first row is labels and then a number."""
@@ -122,10 +131,11 @@ class _Table:
             down = [at for at in range(len(slots)) if at != across]
             if width <= len(down) or (given and len(given) != len(down)):
                 continue
-            if across is not None and self.wanted.column is not None:
+            is_long = self.wanted.column is not None or not any(self.sheet.header)
+            if across is not None and is_long:
                 continue
             likely = [at for at in usable if any(self.fits[each][at] for each in down)]
-            choices = sorted({*likely, *usable[: len(down)]}, key=self._rank)
+            choices = sorted({*likely, *usable[: len(down)]})
             orders = [tuple(given)] if given else permutations(choices, len(down))
             for order in islice(orders, MOST_ORDERS):
                 pairs = [pair for pair in zip(down, order, strict=True) if pair[1] in usable]
@@ -138,9 +148,6 @@ class _Table:
                     columns.insert(across, None)
                 yield _Plan(tuple(columns), fit, sum(named[slot][at] for slot, at in pairs))
 
-    def _rank(self, column: int) -> tuple[bool, int]:
-        return plain_name(self.sheet.header[column]) in _LATER, column
-
     def _doubt(self, pairs: Sequence[tuple[int, int]]) -> float:
         """What speaks against a long table: its values would be labels, or be named by numbers."""
         header, down = self.sheet.header, [at for _, at in pairs]
@@ -148,6 +155,8 @@ class _Table:
         for slot, at in pairs:
             if plain_name(header[at]) in (plain_name(self.wanted.name), *_VALUE_NAMES):
                 doubt += 1
+            elif not header[at] and any(header) and len(header) > len(down) + 1:
+                doubt += 0.5  # It numbers the rows, as pandas does.
             elif is_value(self.sheet.columns[at][0]) and not self.is_named(self.slots[slot], at):
                 doubt += 0.9 * (at == len(header) - 1) + 0.25 * (not self.fits[slot][at])
         return doubt
@@ -182,7 +191,7 @@ class _Table:
         if not plans:
             count, name = len(self.slots), self.wanted.name
             cause = f"{name} takes {count} label{'s' * (count > 1)} and a value for each entry"
-            raise self.sheet.error(f"{cause}, which do not fit the columns here")
+            raise self.sheet.error(f"{cause}, as a table is matched by label; it lacks a column")
         # A name outweighs some labels that do not fit, as those are then the fault to report.
         best = max(plans, key=lambda plan: plan.fit + plan.named / 2)
         for other in plans:

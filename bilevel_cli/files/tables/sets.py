@@ -15,7 +15,7 @@ from ...model import algebra
 from ...model.graph import Array, Node, Shape
 from ...model.labels import LISTED, Label, Layout
 from .cells import CellError
-from .labels import TEXT, Index, Pool, label_of, places
+from .labels import TEXT, Index, Pool, folded, label_of, places
 from .sheet import HEADER, Sheet, is_value
 
 
@@ -214,6 +214,8 @@ class Set:
         if len(labels) > MOST_CHOICES:  # Only those that begin or end most like it are compared.
             labels = [*_around(text, labels, 1), *_around(text, labels, -1)]
         hint = suggestion(text, labels, loosely=len(labels) > LISTED) or hint
+        if any(folded(column.name) == folded(text) for column in self.key[:1]):
+            hint = f"; it was read as the header of {self.title}; if it is none, add header = false"
         return f"'{shortened(text)}' is not in {self.title}{hint}"
 
 
