@@ -19,7 +19,7 @@ from ..expressions.loops import Passes
 from ..expressions.parser import MEMBERSHIP, Tree, parse
 from ..expressions.scope import Scope, located
 from ..expressions.tokens import Token
-from ..tables.labels import runs, spans
+from ..tables.labels import spans
 from ..tables.sets import Domain
 from .headers import MEMBER, Header
 
@@ -70,12 +70,13 @@ def read_constraint(header: Header, text: str, name: str | None) -> Rows:
     else:
         found = [singly()]
     each_covers = passes.count // max(len(found), 1)
-    widths = np.repeat([max(part.size for part in each) for each in found], each_covers).astype(int)
+    widest = [max(part.size for part in each) for each in found]
+    widths, size = np.array(widest, dtype=int).repeat(each_covers), sum(widest) * each_covers
     if passes.names:
         domain = labelled.widened(widths, chain.children) if labelled else None
     elif labelled:
         domain = labelled.domain
-    size, spaced = int(widths.sum()), " ".join(text.split())
+    spaced = " ".join(text.split())
     layout = domain.layout if domain else None
     if name and not (layout or passes.names) and min(shape) > 1:
         layout = Layout.numbered(*shape)
@@ -86,13 +87,13 @@ def read_constraint(header: Header, text: str, name: str | None) -> Rows:
             algebra.vertcat([each[at].rows for each in found]),
             operator.text == "==",
             block,
-            _entries([each[at] for each in found], widths),
+            _entries([each[at] for each in found], widths, size),
             _rises(chain, at),
         )
         for at, operator in enumerate(chain.value)
     ]
     members = passes.names.get(MEMBER, np.zeros(passes.count, dtype=int))
-    return Rows(block, constraints, domain, members[runs(widths)])
+    return Rows(block, constraints, domain, members.repeat(widths))
 
 
 def _passes(header: Header, tree: Tree) -> tuple[Passes, Header | None]:
@@ -133,9 +134,9 @@ def _rises(chain: Tree, at: int) -> int:
     return 1 if (chain.value[at].text == ">=") != on_the_left else -1
 
 
-def _entries(parts: Sequence[_Part], widths: Array) -> Array | None:
+def _entries(parts: Sequence[_Part], widths: Array, size: int) -> Array | None:
     """Each row's place in the block, where the passes have these numbers of entries."""
-    if sum(part.rows.size for part in parts) == widths.sum():
+    if sum(part.rows.size for part in parts) == size:
         return None
     starts = (np.cumsum(widths) - widths).reshape(len(parts), -1)
     found = []
