@@ -20,6 +20,7 @@ from ..numerics.clock import Clock
 from ..numerics.triplets import totals
 from .engine import Reply
 from .face import TIE, Face, curves_everywhere
+from .linear import linear_reply
 from .multipliers import Multipliers
 from .reply import best_reply
 from .several import allowances, variation
@@ -35,13 +36,14 @@ LONGEST_CREEP, STEEPEST_POWER = 0.03, 1000
 TILTS, SHARES_BACK = (1e-4, 1e-8), (1e-6, 1e-4, 1e-2)
 # The samples and the descents of a quick search.
 SAMPLED = 200, 3
+MOST_SEARCHED = 30
 
 
 @dataclass(frozen=True)
 class Worst:
     """A tied reply, and a target's `value` there. It is `proved` if no tied reply gives more.
 
-    Without a reply, the value is infinite: the ties raise the target without limit.
+    Without a reply, the value is infinite if the ties raise the target without limit, and else NaN.
     """
 
     y: Array | None
@@ -192,6 +194,8 @@ class Ties:
         """Any target, as the objective of a follower whose constraints say that it is a tie."""
         problem, face = self.problem, self.face
         flat = face.exact if face else structure(problem).follower_linear
+        if self.clock.expired:
+            return here
         if self.quick and not flat:
             return self._sampled(target, here)
         tied = face.as_level() if face else Draft.of(problem, FOLLOWER)
@@ -201,7 +205,12 @@ class Ties:
             caps = graph.constant(self._optima + room)
             tied.require("", algebra.subtract(self.followers.objectives, caps))
         levels = Draft.parameters(problem).level(ZERO), tied.level(algebra.negate(target))
-        reply = best_reply(Problem("", *levels), self.x, self.y, *self._settings)
+        given = Problem("", *levels), self.x, self.y, *self._settings
+        # The general search is too slow to be worth a large integer follower's worst case.
+        mixed = self.quick and problem.lower.integer.any() and len(self.y) > MOST_SEARCHED
+        reply = linear_reply(*given) if mixed else best_reply(*given)
+        if reply is None or (mixed and reply.state != "proved"):
+            return replace(here, y=None, value=math.nan)
         if reply.state == "unbounded":
             return Worst(None, math.inf, True)
         if reply.y is None:

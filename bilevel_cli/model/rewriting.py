@@ -10,6 +10,7 @@ import numpy as np
 from ..numerics.triplets import Matrix
 from . import algebra, graph
 from .graph import FOLLOWER, LEADER, Array, Node
+from .intervals import Interval
 from .problem import Constraint, Level, Problem, Variable
 
 ZERO = graph.constant(0)
@@ -73,6 +74,7 @@ class Draft:
         self.which, self.size = which, 0
         self.variables: list[Variable] = []
         self.constraints: list[Constraint] = []
+        self.box = Interval(np.zeros(0), np.zeros(0))
 
     @classmethod
     def of(cls, problem: Problem, which: int) -> Draft:
@@ -80,6 +82,7 @@ class Draft:
         draft, level = cls(which), problem.upper if which == LEADER else problem.lower
         draft.variables = [replace(each, dual_of=None) for each in level.variables]
         draft.constraints, draft.size = list(level.constraints), level.size
+        draft.box = Interval(level.min, level.max)
         return draft
 
     @classmethod
@@ -103,6 +106,7 @@ class Draft:
             start = np.clip(start, low, high)
             self.variables.append(Variable(f"{name} {first}", first, low, high, start, integer))
         self.size += len(low)
+        self.box = Interval(np.append(self.box.low, low), np.append(self.box.high, high))
         return graph.variable(self.which, first, len(low)) if len(low) else joined([])
 
     def copy(self, level: Level, elements: Array | None = None) -> Node:

@@ -87,6 +87,8 @@ class Tied:
             "maximize": f"-{f_unit} * ({priced(self.c, self.C)})",
             "constraints": rows(self.A, self.b, self.B),
         }
+        if self.bowl or len(y) == 2:  # The same bounds, as rows.
+            lower["constraints"].append(f"y <= {lower['variables']['y'].pop('max')}")
         return {"upper": upper, "lower": lower}
 
     def replies(self, x):

@@ -30,7 +30,7 @@ from ....numerics.clock import Allowance
 from ....numerics.triplets import Matrix
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
-from ..pessimistic.probing import direct_search, probe
+from ..pessimistic.probing import Probe, direct_search, probe
 from ..pessimistic.relaxation import NOT_ATTAINED
 from .margins import TIGHT, Margins, Move
 from .master import NOISE, Master, Preference, Scenario
@@ -40,6 +40,7 @@ SOURCE, OFF_THE_TIE = "the follower's worst ties", "a step off a tie"
 MOST_MOVES = 20
 # A turn that leaves the gap open ends with this share of its work spent on points.
 SEARCH_SHARE = 0.2
+STEP_OFF_WORK = 200
 # The lengths tried for that step, by the share of the gap that each costs.
 SHARES = (0.3, 0.03, 0.7, 30.0)
 LONGEST, ENOUGH = 0.01, 0.8
@@ -47,6 +48,8 @@ LONGEST, ENOUGH = 0.01, 0.8
 PREFERENCE_WEIGHT = 1e4
 # A target that is not linear in y gets at most this many scenarios.
 MOST_SCENARIOS = 30
+# Each copy of the follower makes the relaxation harder, so a round adds only so many.
+NEW_SCENARIOS = 3
 
 
 class Cautious(Stage):
@@ -54,10 +57,13 @@ class Cautious(Stage):
         super().__init__(ledger)
         self.master = Master(self.problem)
         self.slopes = self.master.slopes
-        # The scenarios that the relaxation had when it was last solved.
-        self.present = set(self.master.scenarios)
+        self.scenarios = list(self.master.replies)
+        # What the relaxation's points have shown. It becomes cuts only if the gap stays open.
+        self.steps: list[tuple[Scenario, Array, Array]] = []
+        self.conflicts: list[tuple[list[Preference], Array, Array]] = []
         # The best point, if it lies just off a tie at which F would be better still.
         self.approaching: Entry | None = None
+        self.tie: Probe | None = None
         if self.master.tilted:
             ledger.recognise("costs in whole steps, so that a small tilt breaks the ties exactly")
 
@@ -74,17 +80,33 @@ class Cautious(Stage):
         )
 
     def run(self, turn: Turn) -> bool:
-        work = turn.left
-        while not (self.ledger.done or turn.spent):
-            cuts = self.master.cuts
-            self.present = set(self.master.scenarios)
-            self.master.solve(self.ledger, turn, SOURCE, self._visit)
-            if self.approaching and self.approaching is self.ledger.best and self.ledger.closed:
-                self.ledger.note("attained", NOT_ATTAINED, always=True)
-            if self.master.cuts == cuts:
+        ledger, master, work = self.ledger, self.master, turn.left
+        while not (ledger.done or turn.spent):
+            cuts = master.cuts
+            child = master.solve(ledger, turn, SOURCE, self._visit)
+            if self.approaching and self.approaching is ledger.best and ledger.closed:
+                ledger.note("attained", NOT_ATTAINED, always=True)
+            if self.tie and not ledger.done and (ledger.best is None or not child.closed):
+                direct_search(ledger).step_off(self.tie, Allowance(turn.clock, STEP_OFF_WORK))
+            if child.closed and not ledger.done:
+                self._cut()
+            if master.cuts == cuts:
                 return False
-        direct_search(self.ledger).run(Allowance(turn.clock, SEARCH_SHARE * work))
+        direct_search(ledger).run(Allowance(turn.clock, SEARCH_SHARE * work))
         return True
+
+    def _cut(self) -> None:
+        """The latest point comes first, since it is the best."""
+        master, most = self.master, len(self.master.replies) + NEW_SCENARIOS
+        steps, conflicts, self.steps, self.conflicts = self.steps, self.conflicts, [], []
+        for scenario in [*(each[0] for each in reversed(steps)), *self.scenarios]:
+            if scenario not in master.replies and len(master.replies) < most:
+                master.add(scenario)
+        for scenario, step, x in reversed(steps):
+            if scenario in master.replies and not self.ledger.done:
+                master.forbid(scenario, step, x)
+        for conflict in conflicts:
+            master.exclude(*conflict)
 
     def _visit(self, entry: Entry) -> None:
         """Offer what a point of the relaxation suggests, and cut it off if it is not the worst."""
@@ -107,11 +129,13 @@ class Cautious(Stage):
             harmed[0] = worst
         if not harmed or ties.face is None:
             return
+        self.tie = Probe(x, replies=() if worst.y is None else (worst.y,), hoped=y)
         for row, each in harmed.items():
             self._cover(row, each, x, ties.face)
+        replies = self.master.replies
         starts = {
-            each: value_of(each.y, entry.x, entry.y) if each in self.present else y
-            for each in self.master.scenarios
+            each: value_of(replies[each], entry.x, entry.y) if each in replies else y
+            for each in self.scenarios
             if each.row in harmed
         }
         if move := self._move(ties.face, x, y, starts):
@@ -122,10 +146,10 @@ class Cautious(Stage):
 
         One that is convex in y is highest where its own gradient at the worst reply is.
         """
-        own = [each for each in self.master.scenarios if each.row == row]
+        own = [each for each in self.scenarios if each.row == row]
         if slopes := self.slopes.of_target(row):
             if not own:
-                self.master.add_scenario(row, slopes)
+                self.scenarios.append(Scenario(row, slopes))
             return
         if worst.y is None or len(own) >= MOST_SCENARIOS:
             return
@@ -138,27 +162,31 @@ class Cautious(Stage):
             if np.allclose(slope, gradient) or value >= worst.value - TIGHT * (1 + abs(value)):
                 return
         at = np.flatnonzero(np.abs(gradient) > TIGHT)
-        self.master.add_scenario(row, Matrix(at, 0 * at, gradient[at], (len(gradient), 1 + len(x))))
+        slopes = Matrix(at, 0 * at, gradient[at], (len(gradient), 1 + len(x)))
+        self.scenarios.append(Scenario(row, slopes))
 
     def _move(self, face: Face, x: Array, y: Array, starts: dict[Scenario, Array]) -> Move | None:
-        """Cut off the harmful steps, and find a move in x that makes the follower dislike
+        """Gather the harmful steps, and find a move in x that makes the follower dislike
         them all. A move may leave other steps tied, which then join them."""
         clock, wanted = self.ledger.clock, dict[Preference, None]()
         move, dislike = None, np.zeros(len(y))
         rows = [(each.row, start) for each, start in starts.items() if each.row]
         for _ in range(MOST_MOVES):
-            found = [
-                self.master.forbid(each, step, x)
+            steps = [
+                (each, step, x)
                 for each, start in starts.items()
                 for step in self._harmful(face, each.slopes @ np.r_[1, x], start, dislike)
+                if self.slopes.is_tie(step, x)
             ]
+            self.steps += steps
+            found = [self.master.preference(step, x) for _, step, _ in steps]
             if not (new := [each for each in found if each and each not in wanted]):
                 break
             wanted |= dict.fromkeys(new)
             margins = Margins(self.slopes, x, y, rows, list(wanted))
             if (move := margins.move(clock)) is None:
                 if conflict := margins.conflict(clock):
-                    self.master.exclude(conflict[0], x, conflict[1])
+                    self.conflicts.append((conflict[0], x, conflict[1]))
                 break
             dislike = self.slopes.costs @ np.r_[0, move.step]
         return move
@@ -174,7 +202,9 @@ class Cautious(Stage):
         step[face.held | (np.abs(step) <= TIGHT * (1 + np.abs(y)))] = 0
         harm, sizes = (np.bincount(block, each) for each in (slope * step, np.abs(slope * step)))
         for each in np.flatnonzero(harm > TIGHT * sizes):
-            yield np.where(block == each, step, 0.0)
+            own = np.where(block == each, step, 0.0)
+            own /= np.abs(own).max()
+            yield np.where(np.abs(own) > NOISE, own, 0.0)
 
     def _step_off(self, F: float, x: Array, y: Array, move: Move) -> None:
         """Offer points along a move, until one is within the gap of F."""

@@ -90,7 +90,7 @@ class Margins:
         level = self.equal | (self.followers & (self.values >= -near))
         free = np.minimum(-self.low, self.high) > tight * reach
         free[:split], reach[split:] = True, np.inf
-        bounds = np.maximum(self.low, -reach) * free, np.minimum(self.high, reach) * free
+        bounds = (np.where(free, np.clip(end, -reach, reach), 0) for end in (self.low, self.high))
         others, room = self._other_targets()
         sides = (
             np.r_[np.where(level, 0, -np.inf), np.full(len(room), -np.inf)],

@@ -25,104 +25,104 @@ DIGITS = 7
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A copy `y` of the follower that breaks its ties towards the most of `slopes @ (1, x)` times
+    """A copy of the follower that breaks its ties towards the most of `slopes @ (1, x)` times
     y. One of the leader's targets, `row`, is held down there."""
 
     row: int
-    y: Node
     slopes: Matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Preference:
     """`cost @ (1, x) > 0`: the follower strictly dislikes a step. The relaxation can only ask
-    for `>=`, where `switch` is 1."""
+    for `>=`, with a switch that stands for the rest."""
 
     cost: Array
-    switch: Node
-
-    @property
-    def off(self) -> Node:
-        return algebra.subtract(graph.constant(1), self.switch)
 
 
 class Master(Relaxation):
-    """Where F is linear in y, the problem's own y is its scenario. Others are added when needed."""
+    """Where F is linear in y, the problem's own y is its scenario. Any other has a reply of its own
+    from its first cut on."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.slopes, self.tilted = Slopes(problem), False
-        self.scenarios: list[Scenario] = []
+        self.replies: dict[Scenario, Node] = {}
         self.x = joined([graph.constant(1), graph.variable(LEADER, 0, problem.upper.size)])
         if slopes := self.slopes.of_target(0):
-            self._keep(Scenario(0, graph.variable(FOLLOWER, 0, problem.lower.size), slopes))
-        self._steps: dict[Hashable, Preference | None] = {}
+            self._keep(Scenario(0, slopes), graph.variable(FOLLOWER, 0, problem.lower.size))
         self._preferences: dict[bytes, Preference] = {}
+        self._switches: dict[Preference, Node] = {}
         self._stated: set[Hashable] = set()
 
-    def _keep(self, scenario: Scenario) -> Scenario:
-        self.scenarios.append(scenario)
+    def _keep(self, scenario: Scenario, y: Node) -> None:
+        self.replies[scenario] = y
         if (tilt := tilts(self.slopes, scenario.slopes)).any():
             slopes = scenario.slopes.where(tilt[scenario.slopes.rows] > 0).scaled(-tilt)
-            self.objectives.append(dot(times(slopes, self.x), scenario.y))
+            self.objectives.append(dot(times(slopes, self.x), y))
             self.tilted = True
-        return scenario
 
-    def add_scenario(self, row: int, slopes: Matrix) -> Scenario:
+    def add(self, scenario: Scenario) -> None:
         y = self.follower.copy(self.source.lower)
-        target = picked(self.slopes.targets, np.array([row]))
+        target = picked(self.slopes.targets, np.array([scenario.row]))
         target, f, g, h = substituted([target, *self.source.roots[3:]], y=y)
         self.objectives.append(f)
         self.follower.require("", g)
         self.follower.require("", h, equality=True)
-        self.either([target if row else algebra.subtract(target, self.epigraph())])
-        return self._keep(Scenario(row, y, slopes))
+        self.either([target if scenario.row else algebra.subtract(target, self.epigraph())])
+        self._keep(scenario, y)
 
-    def forbid(self, scenario: Scenario, step: Array, x: Array) -> Preference | None:
-        """A step that is a tie at x, and that a scenario would take. At its reply, a row or a bound
-        blocks the step, or the follower dislikes it, or the scenario gains nothing by it.
+    def _cost(self, step: Array, x: Array) -> tuple[Array, Array]:
+        """What a tied step costs the follower as x moves, and the variables that move it."""
+        upper, cost = self.source.upper, _along(self.slopes.costs, step)
+        cost[0] = -cost[1:] @ x  # It is a tie at x, but for rounding.
+        return cost, np.flatnonzero((cost[1:] != 0) & (upper.min < upper.max))
 
-        Returns the dislike if that can be as slight as the leader pleases.
+    def preference(self, step: Array, x: Array) -> Preference | None:
+        """The dislike of a step that is a tie at x, if that can be as slight as the leader pleases.
+
+        Steps that are disliked together share one, and so share each exclusion.
         """
-        step, upper = step / np.abs(step).max(), self.source.upper
-        step[np.abs(step) < NOISE] = 0
-        moving, free = self.slopes.in_coefficients(step), upper.min < upper.max
-        if (free & ~upper.integer)[moving].any() or not self.slopes.is_tie(step, x):
+        cost, linking = self._cost(step, x)
+        if self.source.upper.integer[linking].all():
             return None
-        key = scenario, _rounded(np.r_[step, x[moving]])
-        if key not in self._steps:
-            harm = _along(scenario.slopes, step)
-            terms = self._blocked(scenario, step, x)
-            terms += [self._affine(harm)] if harm[1:].any() else []
-            cost, preference = _along(self.slopes.costs, step), None
-            cost[0] = -cost[1:] @ x  # It is a tie at x, but for rounding.
-            linking = np.flatnonzero((cost[1:] != 0) & free)
-            if not upper.integer[linking].all():
-                preference = self._preference(cost, step, x)
-            elif least := step_of(cost[1:][linking]):
-                terms.append(self._affine(np.r_[least - cost[0], -cost[1:]] / least))
-            else:
-                terms += self.differing(x, linking)
-            self.either(terms, [preference.switch] if preference else [])
-            self._steps[key] = preference
-        return self._steps[key]
+        cost /= np.abs(cost[1:]).max()
+        return self._preferences.setdefault(_rounded(cost, DIGITS + 3), Preference(cost))
 
-    def _preference(self, cost: Array, step: Array, x: Array) -> Preference:
-        """Steps that are disliked together share a switch, and so share each exclusion. Where a
-        step is disliked its reverse is an improvement, which every reply must have blocked."""
-        cost = cost / np.abs(cost[1:]).max()
-        if (key := _rounded(cost, DIGITS + 3)) not in self._preferences:
-            self._preferences[key] = Preference(cost, self.switch(self._affine(-cost)))
-        preference = self._preferences[key]
-        for scenario in self.scenarios:
-            if self._is_new(scenario, preference, _rounded(step)):
-                self.either(self._blocked(scenario, -step, x), [preference.off])
-        return preference
+    def _switch(self, preference: Preference) -> Node:
+        if preference not in self._switches:
+            self._switches[preference] = self.switch(self._affine(-preference.cost))
+        return self._switches[preference]
+
+    def _off(self, preference: Preference) -> Node:
+        return algebra.subtract(graph.constant(1), self._switch(preference))
+
+    def forbid(self, scenario: Scenario, step: Array, x: Array) -> None:
+        """A step that is a tie at x, and that a scenario would take. At its reply, a row or a bound
+        blocks the step, or the follower dislikes it, or the scenario gains nothing by it."""
+        upper, moving = self.source.upper, self.slopes.in_coefficients(step)
+        if ((upper.min < upper.max) & ~upper.integer)[moving].any():
+            return
+        if not self._is_new(scenario, _rounded(np.r_[step, x[moving]])):
+            return
+        harm, (cost, linking) = _along(scenario.slopes, step), self._cost(step, x)
+        terms = self._blocked(scenario, step, x)
+        terms += [self._affine(harm)] if harm[1:].any() else []
+        if preference := self.preference(step, x):
+            self.either(terms, [self._switch(preference)])
+            # The reverse of a disliked step is an improvement, which a reply must have blocked.
+            for each in dict.fromkeys([next(iter(self.replies)), scenario]):
+                if self._is_new(each, preference, _rounded(step)):
+                    self.either(self._blocked(each, -step, x), [self._off(preference)])
+        elif least := step_of(cost[1:][linking]):
+            self.either([*terms, self._affine(np.r_[least - cost[0], -cost[1:]] / least)])
+        else:
+            self.either(terms + self.differing(x, linking))
 
     def exclude(self, preferences: list[Preference], x: Array, integers: Array) -> None:
         """These cannot all be strict while these integers are as in x."""
         if self._is_new(frozenset(preferences), _rounded(np.r_[integers, x[integers]])):
-            self.either(self.differing(x, integers), [each.off for each in preferences])
+            self.either(self.differing(x, integers), [self._off(each) for each in preferences])
 
     def _is_new(self, *key: Hashable) -> bool:
         new = key not in self._stated
@@ -136,7 +136,7 @@ class Master(Relaxation):
     def _blocked(self, scenario: Scenario, step: Array, x: Array) -> list[Node]:
         """Terms of which one holds wherever the step cannot be taken: the slack of each row and
         bound that it uses up, and any change in the integers that its rows' slopes depend on."""
-        lower, y = self.source.lower, scenario.y
+        lower, y = self.source.lower, self.replies[scenario]
         use = _along(self.slopes.matrix(x).T, step)[: lower.inequalities.size]
         (g,) = substituted([lower.inequalities], y=y)
         terms = [algebra.negate(picked(g, each)) for each in np.flatnonzero(use > 0)[:, None]]

@@ -8,22 +8,25 @@ objective is at least F(x, z) and z meets its constraints. If not, only points a
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....follower.pessimism import limits
 from ....model import algebra, graph
-from ....model.graph import LEADER, Array
+from ....model.graph import Array
 from ....model.problem import Problem
 from ....model.rewriting import joined, substituted
 from ....numerics.clock import Allowance
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
-from .probing import WORST, Probe, direct_search, probe
+from .probing import WORST, Probe, direct_search, probe, seen_by_followers
 from .relaxation import NO_SOLUTION, NOT_ATTAINED, Relaxation
 
 OPTIMISTIC, WITH_CUTS = "the optimistic problem", "the optimistic problem with cuts"
 # A constraint that a tie misses by this many tolerances cannot be met.
 CLEARLY = 100
+ROUNDING = 1e-9
 
 
 class Pessimistic(Stage):
@@ -31,7 +34,7 @@ class Pessimistic(Stage):
         super().__init__(ledger)
         upper = self.problem.upper
         self.relaxation, self.search = Relaxation(self.problem), direct_search(ledger)
-        self.linking = np.flatnonzero(_seen_by_followers(self.problem) & (upper.min < upper.max))
+        self.linking = np.flatnonzero(seen_by_followers(self.problem) & (upper.min < upper.max))
         self.can_cut = bool(upper.integer[self.linking].all())
         self.known: set[bytes] = set()
         # The optimistic optimum, as the pessimistic leader fares there.
@@ -49,15 +52,16 @@ class Pessimistic(Stage):
             return False
         while self.relaxing and not (ledger.done or turn.spent):
             cuts, source = self.relaxation.cuts, WITH_CUTS if self.relaxation.cuts else OPTIMISTIC
-            self.relaxation.solve(ledger, turn, source, self._visit)
-            self.relaxing = self.relaxation.cuts > cuts
-        if ledger.done or not (alone and len(self.search.free)):
+            child = self.relaxation.solve(ledger, turn, source, self._visit)
+            self.relaxing = child.closed and self.relaxation.cuts > cuts
+        if ledger.done or problem.coupled or not len(self.search.free):
             return self.relaxing
         effort = Allowance(turn.clock, work)
         if tie := self.tie:
             self.tie = None
             self.search.step_off(tie, effort)
-            if ledger.closed and ledger.F < tie.F - ledger.precision:
+            hope = problem.values(tie.x, tie.hoped).F if tie.hoped is not None else ledger.F
+            if ledger.closed and hope + ROUNDING * (1 + abs(hope)) < ledger.F < tie.F:
                 ledger.note("attained", NOT_ATTAINED, always=True)
         return self.search.run(effort) or self.relaxing
 
@@ -74,7 +78,7 @@ class Pessimistic(Stage):
     def _visit(self, entry: Entry) -> None:
         ledger, problem = self.ledger, self.problem
         x, y = entry.x[: problem.upper.size], entry.y[: problem.lower.size]
-        self.tie = probe(ledger, x, y)
+        self.tie = replace(probe(ledger, x, y), hoped=y)
         if self.can_cut and (self.tie.missed or self.tie.F > entry.F + ledger.precision / 10):
             for reply in self.tie.replies:
                 self._cut(x, reply)
@@ -89,16 +93,3 @@ class Pessimistic(Stage):
         )
         holds = joined([algebra.subtract(F, relaxation.epigraph()), rows])
         relaxation.either([holds, *relaxation.differing(x, self.linking)])
-
-
-def _seen_by_followers(problem: Problem) -> Array:
-    """Which of the leader's variables stand in the followers' problems."""
-    seen = np.zeros(problem.upper.size, bool)
-    for node in graph.ordered(problem.roots[3:]):
-        for arg in node.args:
-            if arg.op == "variable" and arg.depends == LEADER:
-                seen[arg.data + (node.data if node.op == "take" else np.arange(arg.size))] = True
-    for root in problem.roots[3:]:
-        if root.op == "variable" and root.depends == LEADER:
-            seen[root.data : root.data + root.size] = True
-    return seen

@@ -5,14 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
+from ....follower.duals import with_favourite_duals
 from ....follower.pessimism import limits, ties_at
 from ....follower.reply import best_reply
-from ....model.graph import Array
+from ....model import graph
+from ....model.curvature import degrees
+from ....model.graph import FOLLOWER, LEADER, Array
+from ....model.problem import Problem
+from ....model.rewriting import ZERO, Draft, joined, picked, substituted
+from ....model.structure import structure
 from ....model.views import group_of
-from ....numerics.clock import Allowance
+from ....numerics.clock import Allowance, Clock
 from ...ledger import Ledger
 
 WORST = "the worst tied reply"
@@ -20,22 +27,26 @@ SEARCH = "a search over the leader's variables"
 # Steps are shares of each variable's range. The first ones off a tie are short.
 FIRST_STEP, LEAST_STEP, OFF_A_TIE = 0.25, 1e-6, (1e-5, 1e-6, 1e-3)
 # A descent that has not caught up with the best point ends at this step.
-COARSE_STEP = 1e-2
+COARSE_STEP, BESIDE_STEP = 1e-2, 0.05
 SAMPLINGS, SAMPLES, DIRECTIONS = 2, 12, 4
 WORK_A_PROBE = 5
 NOISE = 1e-7
+# A slope takes an evaluation a variable, and is noise below this share of the steepest.
+MOST_SLOPES, LEAST_SLOPE = 1000, 1e-4
 
 
 @dataclass(frozen=True)
 class Probe:
     """How the leader fares at x. `replies` are tied: the worst for F, if it has a worst, and any
-    that break a constraint, the furthest by `missed`. It is `proved` if F and `missed` are."""
+    that break a constraint, the furthest by `missed`. It is `proved` if F and `missed` are. `hoped`
+    is the reply that an optimist would count on."""
 
     x: Array
     F: float = math.inf
     missed: float = math.inf
     replies: tuple[Array, ...] = ()
     proved: bool = False
+    hoped: Array | None = None
 
     @property
     def merit(self) -> tuple[float, float]:
@@ -81,7 +92,11 @@ class DirectSearch:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, upper = ledger, ledger.problem.upper
         self.random = np.random.default_rng(ledger.request.seed)
-        self.free = np.flatnonzero(upper.min < upper.max)
+        free, seen = upper.min < upper.max, seen_by_followers(ledger.problem)
+        free[upper.size - sum(each.size for each in ledger.problem.duals) :] = False
+        # Variables that no follower sees, such as a peak, are solved for and not searched.
+        self.own = np.flatnonzero(free & ~seen & (not ledger.problem.duals))
+        self.free = np.flatnonzero(free & (seen | bool(ledger.problem.duals)))
         # The descents that are under way, each with its step.
         self.descents: list[tuple[Probe, float]] = []
         self.rounds, self.reached = 0, math.inf
@@ -113,7 +128,37 @@ class DirectSearch:
     def _at(self, x: Array) -> Probe:
         ledger = self.ledger
         x, y = ledger.tidied(x, ledger.best.y if ledger.best else ledger.request.y)
-        return probe(ledger, x, y, SEARCH, quick=True)
+        if ledger.problem.duals:
+            x = with_favourite_duals(ledger.problem, x, y, *self._settings)
+        found = probe(ledger, x, y, SEARCH, quick=True)
+        if len(self.own) and found.replies:
+            return min(found, self._adjusted(found), key=lambda each: each.merit)
+        return found
+
+    @property
+    def _settings(self) -> tuple[float, int, Clock]:
+        return self.ledger.request.feasibility_tol, self.ledger.request.seed, self.ledger.clock
+
+    def _adjusted(self, found: Probe) -> Probe:
+        """The best values of the leader's own variables against these replies."""
+        problem, x, draft = self.ledger.problem, found.x.copy(), Draft(FOLLOWER)
+        place = np.arange(len(x))
+        place[self.own] = len(x) + np.arange(len(self.own))
+        whole = picked(joined([graph.constant(x), draft.copy(problem.upper, self.own)]), place)
+        for reply in found.replies:
+            rows = substituted([limits(problem)[0]], whole, graph.constant(reply))[0]
+            if rows.depends:
+                draft.require(
+                    "", picked(rows, np.flatnonzero(degrees(graph.ordered([rows]), FOLLOWER)[rows]))
+                )
+        (F,) = substituted([problem.upper.objective], whole, graph.constant(found.replies[0]))
+        choice = Problem("", Draft(LEADER).level(ZERO), draft.level(F))
+        tolerance, seed, clock = self._settings
+        best = best_reply(choice, np.zeros(0), x[self.own], seed, clock, tolerance, quick=True)
+        if best.y is None or best.state == "unbounded":
+            return found
+        x[self.own] = best.y
+        return probe(self.ledger, x, found.replies[0], SEARCH, quick=True)
 
     def _confirm(self, found: Probe) -> Probe:
         if not (found.proved or found.missed) and self.ledger.improves(found.F):
@@ -130,16 +175,36 @@ class DirectSearch:
             move = size * self.random.uniform(-1, 1, len(x))
             yield from (move, -move)
 
+    def _persuasions(self, tie: Probe) -> Iterator[Array]:
+        """Steps up the slope, in x, of how much the follower prefers the hoped-for reply."""
+        problem, x, hoped, size = self.ledger.problem, tie.x, tie.hoped, self._range(tie.x)
+        moving = self.free[~problem.upper.integer[self.free]]
+        if hoped is None or not tie.replies or not 0 < len(moving) <= MOST_SLOPES:
+            return
+        order, f = structure(problem).follower_nodes, problem.lower.objective
+
+        def preference(at: Array) -> float:
+            others = np.mean([graph.evaluate(order, at, each)[f] for each in tie.replies])
+            return float(others - graph.evaluate(order, at, hoped)[f][0])
+
+        slope, here = np.zeros(len(x)), preference(x)
+        for j in moving:
+            slope[j] = preference(x + OFF_A_TIE[0] * size * (np.arange(len(x)) == j)) - here
+        slope = np.nan_to_num(slope / (np.nanmax(np.abs(slope)) or 1))
+        for step in OFF_A_TIE if slope.any() else ():
+            yield step * size * np.sign(slope) * (np.abs(slope) > LEAST_SLOPE)
+            yield step * size * slope
+
     def step_off(self, tie: Probe, effort: Allowance) -> None:
         """Look just beside an x at which a tie goes against the leader."""
-        best = tie
-        for move in (move for step in OFF_A_TIE for move in self._moves(tie.x, step)):
+        best, compass = tie, (move for step in OFF_A_TIE for move in self._moves(tie.x, step))
+        for move in chain(self._persuasions(tie), compass):
             if self.ledger.done or effort.spent:
                 break
             if (tried := self._at(tie.x + move)).merit < best.merit:
                 leap = tried.F <= self._floor + self.ledger.precision
                 best = self._confirm(tried) if leap else tried
-        self.descents.append((best, FIRST_STEP))
+        self.descents.append((best, BESIDE_STEP))
         self.reached = min(self.reached, best.F)
 
     def _sample(self, around: Array, effort: Allowance) -> Probe:
@@ -166,3 +231,16 @@ class DirectSearch:
             else:
                 step = 0 if whole and (step * self._range(best.x)).max() <= 1 else step / 4
         return self._confirm(best), 0.0
+
+
+def seen_by_followers(problem: Problem) -> Array:
+    """Which of the leader's variables stand in the followers' problems."""
+    seen = np.zeros(problem.upper.size, bool)
+    for node in graph.ordered(problem.roots[3:]):
+        for arg in node.args:
+            if arg.op == "variable" and arg.depends == LEADER:
+                seen[arg.data + (node.data if node.op == "take" else np.arange(arg.size))] = True
+    for root in problem.roots[3:]:
+        if root.op == "variable" and root.depends == LEADER:
+            seen[root.data : root.data + root.size] = True
+    return seen

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....model import algebra, graph
 from ....model.graph import FOLLOWER, LEADER, Array, Node
-from ....model.intervals import Interval, intervals
+from ....model.intervals import intervals
 from ....model.plain import PlainForm
 from ....model.problem import Problem
 from ....model.rewriting import Draft, dot, joined, picked
@@ -18,6 +18,8 @@ from ...stage import Turn
 
 # The relaxation is solved to this share of the gap; the rest is left for stepping off a tie.
 GAP_SHARE = 0.2
+# It may take this share of the time that is left, without cuts and with them.
+TIME_SHARES = 0.9, 0.6
 # A switched row's range serves as its big-M up to this size.
 LARGEST_RANGE = 1e4
 # The work of stating a relaxation and setting up its search.
@@ -33,7 +35,7 @@ class Relaxation:
     """Its x and its y begin with the problem's. The follower minimises the sum of `objectives`."""
 
     def __init__(self, original: Problem) -> None:
-        problem = replace(original, pessimistic=False, _derived={})
+        self.optimistic = problem = replace(original, pessimistic=False, _derived={})
         problem = problem if problem.is_plain else PlainForm(problem).problem
         self.source, self.objective = original, problem.upper.objective
         self.leader, self.follower = Draft.of(problem, LEADER), Draft.of(problem, FOLLOWER)
@@ -43,9 +45,9 @@ class Relaxation:
     def switch(self, rows: Node) -> Node:
         """A new binary of the leader's, at which 1 keeps these rows at or below zero."""
         on = self.leader.add("switch", np.zeros(1), 1.0, integer=True)
-        levels = self.leader.level(on), self.follower.level(on)
-        boxes = (Interval(level.min, level.max) for level in levels)
-        most = np.maximum(intervals(graph.ordered([rows]), *boxes)[rows].high, 0)
+        most = np.maximum(
+            intervals(graph.ordered([rows]), self.leader.box, self.follower.box)[rows].high, 0
+        )
         if (most <= LARGEST_RANGE).all():
             off = algebra.subtract(graph.constant(1), on)
             room = algebra.elementwise("mul", graph.constant(most), off)
@@ -82,6 +84,8 @@ class Relaxation:
         ]
 
     def problem(self) -> Problem:
+        if not (self.cuts or self.objectives[1:]):
+            return self.optimistic
         objective = algebra.add(self.objectives, [1] * len(self.objectives))
         upper = self.leader.level(self.objective, self.source.upper.sense)
         lower = self.follower.level(objective if self.objectives[1:] else self.objectives[0])
@@ -91,8 +95,17 @@ class Relaxation:
         self, ledger: Ledger, turn: Turn, source: str, visit: Callable[[Entry], object]
     ) -> Ledger:
         """Search it, with `visit` told of each better point, and pass on what that proves."""
+        clock = (
+            ledger.clock.within(TIME_SHARES[self.cuts > 0] * ledger.clock.remaining)
+            if ledger.patient
+            else None
+        )
         child = ledger.child(
-            self.problem(), gap=GAP_SHARE * ledger.request.gap, on_point=visit, explains=False
+            self.problem(),
+            clock,
+            gap=GAP_SHARE * ledger.request.gap,
+            on_point=visit,
+            explains=False,
         )
         ledger.clock.meter.work += WORK_A_SOLVE
         try:
