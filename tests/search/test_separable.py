@@ -7,6 +7,8 @@ import pytest
 
 from bilevel_cli import load, solve, verify
 from bilevel_cli.model.parts import follower_parts, problem_parts
+from bilevel_cli.search.finders.loosened import Loosened
+from tests.search.convex_models import run
 
 SCALE = int(os.environ.get("BILEVEL_FUZZ_SCALE", "1"))
 BOXED = {"min": -2, "max": 2}
@@ -110,3 +112,12 @@ def test_parts_of_one_level_alone(make):
     assert result.status == "optimal"
     least = 0.75 + (np.cos(3 * GRID) + GRID / 10).min() - 2
     assert result.upper_objective == pytest.approx(least, abs=1e-5)
+
+
+def test_constraints_that_jump_do_not_hide_an_optimum_far_from_the_start(make):
+    """Only rings are allowed, and the innermost holds the optimum that there is without them."""
+    ring, far = "sumsqr({0}) - floor(sumsqr({0}) + 0.5) >= 0", {"min": -9, "max": 9, "start": 8}
+    sized = {"size": 4, **far}
+    rows = [ring.format("x")], [ring.format("y")]
+    problem = make("sumsqr(x - 0.2) + sumsqr(y)", "sumsqr(y - x)", *rows, x=sized, y=sized)
+    assert run(Loosened, problem).F == pytest.approx(8 * 0.1**2)

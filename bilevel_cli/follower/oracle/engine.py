@@ -38,7 +38,7 @@ def convex_reply(
     if last and (reply := proved(problem, last, tolerance)):
         return reply
     answer = source.reply(x, clock, hint)
-    return answer and proved(problem, answer, tolerance)
+    return proved(problem, answer, tolerance) if answer else None
 
 
 def charged(problem: Problem, x: Array, y: Array, multipliers: Array) -> tuple[Array, float] | None:

@@ -52,5 +52,4 @@ def favoured(problem: Problem, answer: Answer, clock: Clock) -> Array | None:
     source = tilted(problem, bound)
     if not (found := source.reply(np.r_[answer.x, TILT * weight], clock, answer.y)):
         return None
-    exact = settle(source.system, np.r_[answer.x, 0], found.solution, clock)
-    return exact.y[: problem.lower.size]
+    return settle(source.system, np.r_[answer.x, 0], found.solution, clock)[: problem.lower.size]

@@ -5,7 +5,8 @@ parameters however degenerate the end is, is a warm start for the next, and is d
 one more solve with the same factors.
 """
 
-from .path import END, Easing, Solution, follow, settle
+from .path import END, follow, settle
+from .run import Easing, Solution
 from .system import System, Units
 
 __all__ = ["END", "Easing", "Solution", "System", "Units", "follow", "settle"]
