@@ -63,6 +63,7 @@ AUTO = (
         when=_has_integers,
     ),
     Route("separate parts", ("provers.separable:Parts",)),
+    Route("constraints that jump", ("finders.loosened:Loosened",)),
     Route(
         "convex follower",
         (
