@@ -184,6 +184,7 @@ def _interdiction(random):
     dents = np.diag(profit) * {"lost": 1, "lost alone": 1, "dent": 0.5}.get(spelling, 0)
     effort = random.integers(0, 3, n) * (random.random() < 0.3)
     F = effort * 1.0, profit.copy(), -dents * (spelling != "lost alone")
+    F[1][:] += random.integers(-2, 3, n) * (random.random() < 0.2)
     whole = np.arange(n) >= (random.random() < 0.2)
     model = Model(np.ones(n), np.full(n, most * 1.0), none == 0, whole, F, (none, -profit, dents))
     model.pessimistic = random.random() < 0.2

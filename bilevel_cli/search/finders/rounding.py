@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +24,8 @@ FIRST_SHARE, SHARE = 0.01, 0.15
 # The weights of the follower's cost beside F, each in its own units.
 BLENDS = (0.0, 1.0, 100.0, 0.3, 3.0)
 NODES = 200
+# The work for relaxations before whole points are asked for, and between two checks.
+QUICK_WORK = 200
 
 
 class Rounding(Stage):
@@ -49,7 +52,7 @@ class Rounding(Stage):
         try:
             for _ in self._tries:
                 turn.clock.meter.work += 0.3
-                if turn.clock.meter.work > offered + NODES:
+                if turn.clock.meter.work > offered + QUICK_WORK:
                     points.publish()
                     offered = turn.clock.meter.work
                 if share.spent or self.ledger.done:
@@ -68,7 +71,8 @@ class Rounding(Stage):
         for block in form.blocks:
             own[block.cost.row[0]] = block.cost.row[1]
         own *= (np.linalg.norm(form.cost) or 1.0) / (np.linalg.norm(own) or 1.0)
-        for blend in BLENDS[:3]:
+        quick = Allowance(clock, QUICK_WORK)
+        for blend in takewhile(lambda _: not quick.spent, BLENDS[:3]):
             found = solve_relaxed(program, form.cost + blend * own, clock)
             if found.end == "infeasible":
                 return
@@ -76,7 +80,7 @@ class Rounding(Stage):
                 points.attempt(points.tidied(found.point[: form.split]), SOURCE)
             yield
         random = np.random.default_rng(self.ledger.request.seed)
-        milp = Milp(program, 1e-7, {}, searching=True)
+        milp = Milp(program, 1e-7, {}, thorough=True)
         for blend in BLENDS:
             if (point := milp.solve(form.cost + blend * own, clock, NODES).point) is not None:
                 self._settle(points, points.tidied(point[: form.split]))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ....model.matrices import matrices
-from ....model.polynomials import Polynomials
+from ....model.polynomials import NO_INDICES, Polynomials
 from ....model.problem import Problem
 from ....numerics.arrays import distinct
 from ....numerics.triplets import Array, Matrix, components, starts_of, totals
@@ -177,7 +177,7 @@ class Form:
                 follower.high[columns],
                 follower.integer[columns],
             )
-            share = shares.get(index) or self._share(index, costs, np.zeros(0, int))
+            share = shares.get(index) or self.share(index, costs)
             blocks.append(Block(columns, self.leader_rows + its, program, links.take(its), share))
         return blocks
 
@@ -186,9 +186,10 @@ class Form:
         mixed = np.flatnonzero((function[self.size :] != 0) & (self.pairs[:, 1] >= self.split))
         owners = self.owner[self.pairs[mixed, 1] - self.split]
         present = distinct(np.append(owners, self.owner[function[self.split : self.size] != 0]))
-        return {k: self._share(k, function, mixed[owners == k]) for k in present.tolist()}
+        return {k: self.share(k, function, mixed[owners == k]) for k in present.tolist()}
 
-    def _share(self, block: int, function: Array, pairs: Array) -> Share:
+    def share(self, block: int, function: Array, pairs: Array = NO_INDICES) -> Share:
+        """A block's share of a function, whose products with that block's y are these pairs."""
         columns = self.split + self._members[block]
         pairs = pairs[np.argsort(self.pairs[pairs, 1], kind="stable")]
         first, second = self.pairs[pairs].T
@@ -215,6 +216,11 @@ class Form:
         """Which columns take only whole values, the products among them."""
         integer = self.relaxation.integer[: self.size]
         return np.concatenate([integer, integer[self.pairs].all(axis=1)])
+
+    @cached_property
+    def binary(self) -> Array:
+        program = self.relaxation
+        return program.integer & (program.low >= 0) & (program.high <= 1)
 
     @cached_property
     def linking(self) -> Array:

@@ -11,13 +11,15 @@ import numpy as np
 
 from ....numerics.clock import Clock
 from ....numerics.triplets import Array, Matrix
-from .facts import Fact, combined, signed
+from .closing import Closing, closed_by_rows
+from .facts import Fact, Term, combined, signed
 from .form import Share
 from .gauges import Gauges
 from .menus import Menu
 from .milp import Solved, falling_ray
 from .points import Harm, Points
 from .policy import moving_reply, no_dearer
+from .profits import ProfitCuts
 from .program import ROUNDING, extremes
 from .replies import Replies
 from .steps import StepTable, free_costs, unit_steps
@@ -139,7 +141,25 @@ class Lessons:
         gauges = Gauges(self.form)
         self.teachers = [Teacher(replies, gauges) for replies in points.replies]
         parts = [(t.block.rows, t.loads.literals, t.loads.units) for t in self.teachers]
+        self.profits = list(self._profit_cuts())
         self.program = gauges.program(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _profit_cuts(self) -> Iterator[ProfitCuts]:
+        for replies in self.points.replies:
+            closed_at = closed_by_rows(replies.block, self.form.binary)
+            if closed_at and (closing := Closing.of(replies.block, closed_at)):
+                yield ProfitCuts(closing, replies, self.clock)
+
+    def from_closing(self, point: Array, exactly: bool) -> Iterator[Term]:
+        """For each block whose items x closes, a least profit that holds everywhere."""
+        x = point[: self.form.split]
+        for cuts in self.profits:
+            if (reply := cuts.sought(x, exactly)) is not None:
+                (constant, slopes), (columns, costs) = (
+                    cuts.of(reply, x),
+                    cuts.closing.block.cost.row,
+                )
+                yield combined([(columns, -costs), (np.arange(len(x)), -slopes)], constant)
 
     def endless(self) -> bool:
         """Whether some follower's cost falls without limit, whatever x is."""

@@ -15,7 +15,7 @@ from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
 from ...request import OPTIMALITY_GAP
 from ...stage import Turn
-from .milp import Milp, effort, end_of, falling_ray, is_balanced
+from .milp import WIDEST, Milp, effort, end_of, falling_ray, is_balanced
 from .points import Points
 from .program import Program
 
@@ -27,6 +27,9 @@ FLOOR = -1e9
 CHUNK, CHUNK_SHARE = 200.0, 0.1
 # The share of further work that may go to finishing a tree whose gap has closed.
 OVERTIME = 0.25
+# A cut at a fractional point must be broken by this share of its side. Those that need a solve by
+# SCIP get this share of the work.
+DEEP_CUT, CUTTING_SHARE = 1e-3, 0.2
 # SCIP sees only part of the problem, so it must not reason from what the rest seems to allow.
 _SETTINGS = {
     "misc/allowstrongdualreds": False,
@@ -37,6 +40,9 @@ _SETTINGS = {
     "estimation/restarts/restartpolicy": "n",
     "branching/relpscost/maxreliable": 1,
     "branching/relpscost/maxproprounds": 0,
+    "separating/poolfreq": 1,
+    "separating/maxrounds": 2,
+    "separating/maxroundsroot": 100,
     "conflict/enable": False,
     "propagating/probing/maxprerounds": 0,
     "propagating/obbt/freq": -1,
@@ -259,6 +265,20 @@ class Master:
             self.model.interruptSolve()
             self.drop(-math.inf)
             return {"result": otherwise}
+
+    def cut(self, columns: Array, values: Array, side: float) -> Any:
+        """Add `values @ u[columns] >= side` to this node's linear program, and to SCIP's pool."""
+        model, sizes = self.model, np.abs(values)
+        self.milp.doubtful |= bool(sizes.max() > WIDEST * sizes.min())
+        row = model.createEmptyRowUnspec(lhs=side, rhs=None, local=False, removable=True)
+        model.cacheRowExtensions(row)
+        for column, value in zip(columns.tolist(), values.tolist(), strict=True):
+            model.addVarToRow(row, self.columns[column], value)
+        model.flushRowExtensions(row)
+        empty = model.addCut(row, forcecut=True)
+        model.addPoolCut(row)
+        model.releaseRow(row)
+        return Result.CUTOFF if empty else Result.SEPARATED
 
     def split_integer(self, point: Array, level: float, order: Array | None = None) -> Any:
         """Branch on the first integer that is not fixed, or else drop the node."""

@@ -81,7 +81,7 @@ class Milp:
     """A SCIP model that can be solved again with other costs, sides and bounds.
 
     It is `doubtful` if some row is too badly scaled for its answers to prove anything.
-    SCIP's heuristics run only if it is `searching` for points.
+    SCIP's heuristics and cuts, which cost a small solve dearly, run only if it is `thorough`.
     """
 
     def __init__(
@@ -89,16 +89,15 @@ class Milp:
         program: Program,
         tolerance: float,
         settings: Mapping[str, Any],
-        searching: bool = False,
+        thorough: bool = False,
     ) -> None:
         self.program, self.doubtful = program, False
         self.size = 1 + program.width / 300 + len(program.rows.values) / 3000
         self.model = model = scip.Model()
         model.hideOutput()
-        model.setHeuristics(
-            scip.SCIP_PARAMSETTING.FAST if searching else scip.SCIP_PARAMSETTING.OFF
-        )
-        model.setSeparating(scip.SCIP_PARAMSETTING.OFF)
+        level = scip.SCIP_PARAMSETTING.FAST if thorough else scip.SCIP_PARAMSETTING.OFF
+        model.setHeuristics(level)
+        model.setSeparating(level)
         model.setParams({**PLAIN, "numerics/feastol": tolerance, **settings})
         model.setParam("numerics/epsilon", tolerance / 100)
         box = zip(program.low.tolist(), program.high.tolist(), program.integer, strict=True)

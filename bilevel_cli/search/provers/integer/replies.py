@@ -17,10 +17,10 @@ from .program import ROUNDING, Program, extremes, implied_bounds
 MOST_REPLIES, MOST_CELLS = 5000, 200_000
 # The numbers that all blocks may remember, and the blocks that may each keep a SCIP model.
 MEMORY, KEPT_MODELS = 2e7, 200
-NODES = 50_000
+EASY_NODES, NODES = 1000, 50_000
 # Two replies tie if their costs agree to this share of the terms in which they differ.
 TIE = 1e-10
-# Presolving costs a small follower more than it saves.
+# Presolving and cuts cost a small follower more than they save, until it proves hard.
 SMALL = 400
 _QUICK = {"presolving/maxrounds": 0, "conflict/enable": False, "branching/pscost/priority": 20000}
 
@@ -30,6 +30,7 @@ class Replies:
 
     def __init__(self, block: Block, x_low: Array, x_high: Array, count: int) -> None:
         self.block, own = block, block.own
+        self._hard = own.width > SMALL
         self._keeps = count <= KEPT_MODELS
         self._memory = MEMORY / count / (50 + own.width + len(own.sides))
         self._least = extremes(own.rows)[0]
@@ -83,12 +84,15 @@ class Replies:
         if self._knapsack:
             y = self._knapsack.solve(room, cost, clock)
             return Solved("infeasible") if y is None else Solved("optimal", y)
-        if clock.expired:
-            return Solved("open")
-        milp = self._milp or self._model(self.block.own, clock)
-        self._milp = milp if self._keeps else None
-        milp.set_sides(room)
-        return self._confirmed(milp.solve(cost, clock, NODES), room)
+        while not clock.expired:
+            milp = self._milp or self._model(self.block.own, clock)
+            self._milp = milp if self._keeps else None
+            milp.set_sides(room)
+            found = milp.solve(cost, clock, NODES if self._hard else EASY_NODES)
+            if found.state != "open" or self._hard or clock.expired:
+                return self._confirmed(found, room)
+            self._hard, self._milp = True, None
+        return Solved("open")
 
     def worst(self, x: Array, best: Array, harm: Array, clock: Clock) -> Solved:
         """Among the replies that tie with `best`, one that does the most harm."""
@@ -114,7 +118,7 @@ class Replies:
 
     def _model(self, program: Program, clock: Clock) -> Milp:
         clock.meter.work += 15 + len(program.rows.values) / 300
-        return Milp(program, 1e-9, _QUICK if program.width <= SMALL else {})
+        return Milp(program, 1e-9, {} if self._hard else _QUICK, thorough=self._hard)
 
     def _confirmed(self, found: Solved, room: Array) -> Solved:
         if found.point is None:

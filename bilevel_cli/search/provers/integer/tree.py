@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from ....numerics.triplets import Array
 from .facts import Fact, Pool, Term
 from .inside import Region, on_edge
 from .lessons import Lessons
-from .master import Master, Ration, Result
+from .master import CUTTING_SHARE, DEEP_CUT, Master, Ration, Result
 from .milp import Solved
 
 SOURCE = "branch and cut"
@@ -51,12 +52,13 @@ class Tree(Master):
         # The least bound of a node that was settled by a point just inside it.
         self.edge = math.inf
         self._rounding = Ration(self.clock.meter, ROUNDING_SHARE)
+        self._cutting = Ration(self.clock.meter, CUTTING_SHARE)
         self._boxing = Ration(self.clock.meter, BOXING_SHARE)
         self._stepping = Ration(self.clock.meter, STEPPING_SHARE)
         self._completing = Ration(self.clock.meter, COMPLETING_SHARE)
         for fact in lessons.seeds():
             self._learn(fact)
-        self.install(propagates=True)
+        self.install(propagates=True, separates=bool(lessons.profits))
 
     def _learn(self, fact: Fact, point: Array | None = None) -> bool:
         """Keep a fact. True if it is one inequality that the point breaks, which is now a cut."""
@@ -91,6 +93,20 @@ class Tree(Master):
             if empty:
                 return Result.CUTOFF
             result = Result.REDUCEDDOM if moved else result
+        return result
+
+    def separate(self) -> Any:
+        point, exactly, result = self.point(), bool(self._cutting), Result.DIDNOTFIND
+        with self._cutting if exactly else nullcontext():
+            terms = list(self.lessons.from_closing(point, exactly))
+        for each in terms:
+            term = each.within(self.program.low, self.program.high, self.whole)
+            if term is None:
+                return Result.CUTOFF
+            if term.at(point) < term.side - DEEP_CUT * (1 + abs(term.side)):
+                result = self.cut(term.columns, term.values, term.side)
+            if result == Result.CUTOFF:
+                break
         return result
 
     def at_fraction(self) -> Any:
