@@ -31,20 +31,28 @@ from .tangent import is_smooth
 from .ties import Worst
 from .violations import rounded
 
-ROUNDS = 100
-SCIP_WORK = 20_000
+# The rounds of deviations, and SCIP's work in each.
+EFFORT, QUICK_EFFORT = (100, 20_000), (10, 200)
 SCIP_TOLERANCE = 1e-8
 
 
 class Equilibria:
-    """`y` is one equilibrium."""
+    """`y` is one equilibrium. With `quick`, the search gives up early."""
 
     def __init__(
-        self, problem: Problem, x: Array, y: Array, seed: int, clock: Clock, tolerance: float
+        self,
+        problem: Problem,
+        x: Array,
+        y: Array,
+        seed: int,
+        clock: Clock,
+        tolerance: float,
+        quick: bool = False,
     ) -> None:
         self.problem, self.x, self.y = problem, x, y
         self.seed, self.clock, self.tolerance = seed, clock, tolerance
         self.conditions = problem.derived("equilibria", lambda: _Conditions(problem))
+        self.rounds, self.work = QUICK_EFFORT if quick else EFFORT
         self.deviations: list[tuple[int, Array]] = []
 
     def each_worst(self, targets: Node, elements: Array) -> Iterator[Worst]:
@@ -56,9 +64,9 @@ class Equilibria:
         if not target.depends & FOLLOWER:
             return Worst(self.y, here, True)
         near = self.tolerance * (1 + abs(here))
-        for _ in range(ROUNDS):
+        for _ in range(self.rounds):
             program = self.conditions.program(x, target, self.deviations)
-            limits = Limits(self.clock, SCIP_WORK, gap=near / 4, tolerance=SCIP_TOLERANCE)
+            limits = Limits(self.clock, self.work, gap=near / 4, tolerance=SCIP_TOLERANCE)
             found = solve_globally(program, limits, points=1)
             # The known equilibrium meets the conditions, so a bound short of it is a failure.
             if abs(found.bound + here) <= near:

@@ -41,7 +41,7 @@ def ties_at(
         return Ties(problem, x, reply, seed, clock, tolerance, quick)
     from .equilibria import Equilibria
 
-    return Equilibria(problem, x, y, seed, clock, tolerance)
+    return Equilibria(problem, x, y, seed, clock, tolerance, quick)
 
 
 def limits(problem: Problem) -> tuple[Node, Array]:

@@ -12,9 +12,8 @@ import numpy as np
 from ..follower.check import examine
 from ..follower.duals import all_multipliers, with_worst_duals
 from ..follower.engine import Reply
-from ..follower.pessimism import WORSE
+from ..follower.pessimism import WORSE, ties_at
 from ..follower.several import Replies
-from ..follower.ties import Ties
 from ..methods.base import Outcome
 from ..model.duals import dual_matrix
 from ..model.graph import FOLLOWER, Array
@@ -27,6 +26,8 @@ from .result import Result
 SECONDS, SHARE = 2.0, 0.2
 # Where F multiplies tied duals by tied replies, each is made worst in turn, at most so often.
 ALTERNATIONS = 3
+# The worst equilibrium is sought in a game with at most this many variables.
+LARGEST_GAME = 12
 
 
 def add_sidelights(result: Result, problem: Problem, outcome: Outcome, tolerance: float) -> None:
@@ -72,14 +73,12 @@ def _worst_case(
 ) -> float | None:
     """The highest F over the tied replies and duals, or None if that was not found."""
     objective, F = problem.upper.objective, problem.values(x, y).F
-    if problem.coupled:
-        return None if objective.depends & FOLLOWER or problem.duals else F
-    if reply.y is None:
+    if reply.y is None or (problem.coupled and (problem.duals or len(y) > LARGEST_GAME)):
         return None
     worst = F
     for _ in range(ALTERNATIONS if objective.depends & FOLLOWER else 1):
-        found = Ties(problem, x, reply, seed, clock, tolerance, quick=True).worst(objective)
-        if found.y is None or clock.expired:
+        found = ties_at(problem, x, y, reply, seed, clock, tolerance, quick=True).worst(objective)
+        if found.y is None or (not found.proved and (clock.expired or problem.coupled)):
             return None
         worst = max(worst, found.value)
         if not problem.duals:

@@ -126,6 +126,9 @@ def test_the_leader_picks_among_the_splits_of_a_shared_capacity(seed):
     result = solve(problem, time_limit=20)
     assert result.status == "optimal"
     assert result.upper_objective == pytest.approx(-wish @ np.maximum(pay - 2, 0), abs=3e-4)
+    room, order = result.point["x"], np.argsort(pay)  # At worst, those who pay least come first.
+    served = np.diff(np.minimum(np.r_[0, wish[order].cumsum()], room))
+    assert result.worst_case == pytest.approx(2 * room - pay[order] @ served, abs=1e-4)
 
 
 @pytest.mark.parametrize("ties", ["optimistic", "pessimistic"])

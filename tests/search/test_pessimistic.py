@@ -105,6 +105,15 @@ def test_a_quadratic_follower_ties_along_its_flat_direction():
     assert (result.status, result.upper_objective) == ("optimal", pytest.approx(0.75, abs=2e-4))
 
 
+def test_the_leaders_own_terms_may_be_anything():
+    """The worst reply puts all of x / 2 on y[0]."""
+    upper = {"minimize": "exp(x) - 2 * x + y[0]", "constraints": ["sqrt(x) <= 1"]}
+    lower = {"minimize": "sum(y)", "constraints": ["sum(y) >= x / 2"]}
+    result = solve(pessimistic({"min": 0, "max": 2}, {"size": 2, "min": 0}, upper, lower))
+    assert result.status == "optimal"
+    assert result.upper_objective == pytest.approx(1.5 - 1.5 * np.log(1.5), abs=2e-4)
+
+
 def test_a_unique_reply_makes_ties_moot():
     """The reply is log x."""
     upper, lower = {"minimize": "x - 2 * y"}, {"minimize": "exp(y) - x * y"}

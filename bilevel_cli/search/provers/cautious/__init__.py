@@ -34,6 +34,7 @@ from ..pessimistic.probing import Probe, direct_search, probe
 from ..pessimistic.relaxation import NOT_ATTAINED
 from .margins import TIGHT, Margins, Move
 from .master import NOISE, Master, Preference, Scenario
+from .slopes import leader_terms
 
 SOURCE, OFF_THE_TIE = "the follower's worst ties", "a step off a tie"
 # How often a step off the ties may meet further ones.
@@ -71,11 +72,10 @@ class Cautious(Stage):
     def applies(cls, problem: Problem) -> bool:
         if not problem.pessimistic or problem.duals or problem.coupled:
             return False
-        found = matrices(problem)
         return (
             not problem.lower.integer.any()
-            and found.quadratic_follower
-            and all((found.F, found.G, found.H))
+            and matrices(problem).quadratic_follower
+            and leader_terms(problem) is not None
             and structure(problem).follower_convex
         )
 
@@ -83,12 +83,12 @@ class Cautious(Stage):
         ledger, master, work = self.ledger, self.master, turn.left
         while not (ledger.done or turn.spent):
             cuts = master.cuts
-            child = master.solve(ledger, turn, SOURCE, self._visit)
+            finished = master.solve(ledger, turn, SOURCE, self._visit)
             if self.approaching and self.approaching is ledger.best and ledger.closed:
                 ledger.note("attained", NOT_ATTAINED, always=True)
-            if self.tie and not ledger.done and (ledger.best is None or not child.closed):
+            if self.tie and not ledger.done and (ledger.best is None or not finished):
                 direct_search(ledger).step_off(self.tie, Allowance(turn.clock, STEP_OFF_WORK))
-            if child.closed and not ledger.done:
+            if finished and not ledger.done:
                 self._cut()
             if master.cuts == cuts:
                 return False

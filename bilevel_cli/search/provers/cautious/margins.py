@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....model.graph import Array
-from ....model.matrices import matrices
 from ....model.polynomials import Polynomials
 from ....model.rewriting import value_of
 from ....numerics.clock import Clock
@@ -19,6 +18,8 @@ from .slopes import Slopes, linearised
 
 # A row of the follower's is tight within this share of 1 and its terms.
 TIGHT = 1e-7
+# The share of a move over which its cost is measured.
+SHORT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,18 +42,19 @@ class Margins:
         replies: Sequence[tuple[int, Array]],
         wanted: Sequence[Preference],
     ) -> None:
-        problem, found = slopes.problem, matrices(slopes.problem)
-        assert found.F and found.G and found.H and found.g and found.h
-        self.problem, self.slopes, self.x, self.replies = problem, slopes, x, replies
+        self.problem = problem = slopes.problem
+        self.slopes, self.x, self.replies = slopes, x, replies
         self.wanted, self.z = wanted, np.r_[x, y]
-        parts = [found.G, found.H, found.g, found.h]
-        functions, sizes = Polynomials.stacked(parts), [each.size for each in parts]
-        self.rows, self.values = linearised(functions, self.z), functions(self.z)
-        self.equal, self.followers = (
-            np.repeat(each, sizes) > 0 for each in ([0, 1] * 2, [0, 0, 1, 1])
+        functions = Polynomials.stacked([slopes.leader, slopes.rows])
+        jacobian, sizes = linearised(functions, self.z), [root.size for root in problem.roots]
+        kind = np.repeat(list("FGHgh"), sizes[:3] + sizes[4:])
+        kept = np.flatnonzero(
+            (kind != "F") & ~np.r_[slopes.partial, np.zeros(slopes.rows.size, bool)]
         )
-        self.curved = np.bincount(functions.products.rows, minlength=functions.size) > 0
-        self.gradient = linearised(found.F, self.z).dense()[0]
+        self.rows, self.values, kind = jacobian.take(kept), functions(self.z)[kept], kind[kept]
+        self.equal, self.followers = (kind == "H") | (kind == "h"), kind == "g"
+        self.curved = np.bincount(functions.products.rows, minlength=functions.size)[kept] > 0
+        self.gradient = slopes.gradient(0, x, y)
         upper, lower = problem.upper, problem.lower
         moves = np.r_[~upper.integer, np.ones(lower.size, bool)]
         self.low = np.where(moves, np.minimum(np.r_[upper.min, lower.min] - self.z, 0), 0)
@@ -104,7 +106,10 @@ class Margins:
         low = np.r_[program.low[:-1], widest.point[-1] / 2]
         cheapest = simplex.solve(clock, np.r_[self.gradient, 0], bounds=(low, program.high))
         step = (cheapest if cheapest.solved else widest).point[:-1]
-        return Move(step[:split], float(self.gradient @ step))
+        here, there = (
+            self.problem.values(*np.split(z, [split])).F for z in (self.z, self.z + SHORT * step)
+        )
+        return Move(step[:split], (there - here) / SHORT)
 
     def _other_targets(self) -> tuple[Matrix, Array]:
         """The slopes in x of the leader's rows, each at its own worst reply; and their slack."""

@@ -1,4 +1,4 @@
-"""The slopes in y of a model of degree 2, as affine functions of x."""
+"""The slopes in y of a model whose terms in y have degree 2, as affine functions of x."""
 
 from __future__ import annotations
 
@@ -7,16 +7,36 @@ from functools import cached_property
 import numpy as np
 
 from ....follower.pessimism import limits
-from ....model.graph import Array, Node
-from ....model.matrices import matrices
+from ....model.curvature import split_quadratic
+from ....model.graph import FOLLOWER, Array, Node
+from ....model.matrices import matrices, polynomials
 from ....model.polynomials import Polynomials
 from ....model.problem import Problem
 from ....model.rewriting import joined
+from ....model.structure import structure
 from ....numerics.arrays import distinct
 from ....numerics.triplets import Matrix, components
 
 # What should be zero along a tied step may be this share of its terms.
 TIED = 1e-7
+
+
+def leader_terms(problem: Problem) -> tuple[Polynomials, Array] | None:
+    """F, G and H up to degree 2, and which of their rows have more. None if more holds a y."""
+
+    def build() -> tuple[Polynomials, Array] | None:
+        degree = structure(problem).joint_degree
+        parts, rests = zip(
+            *(split_quadratic(root, degree) for root in problem.roots[:3]), strict=True
+        )
+        found = [each for each in polynomials(problem, parts) if each]
+        if len(found) < len(parts) or any(each.depends & FOLLOWER for each in rests):
+            return None
+        return Polynomials.stacked(found), np.concatenate(
+            [degree[root] > 2 for root in problem.roots[:3]]
+        )
+
+    return problem.derived("leader's terms", build)
 
 
 class Slopes:
@@ -27,11 +47,11 @@ class Slopes:
     """
 
     def __init__(self, problem: Problem) -> None:
-        found = matrices(problem)
-        assert found.F and found.G and found.H and found.f and found.g and found.h
+        found, leader = matrices(problem), leader_terms(problem)
+        assert leader and found.f and found.g and found.h
         self.problem, self.split, self.size = problem, found.split, problem.lower.size
         self.targets: Node = joined([problem.upper.objective, limits(problem)[0]])
-        self._targets = Polynomials.stacked([found.F, found.G, found.H])
+        self.leader, self.partial = leader
         self.rows = Polynomials.stacked([found.g, found.h])
         self.costs = self._slopes(found.f, 0)
         self._squares = found.f.products.where(found.f.products.first >= self.split)
@@ -57,20 +77,20 @@ class Slopes:
 
     def _signed(self, row: int) -> tuple[int, int]:
         """A target's place among F, G and H, and the sign that it has there."""
-        negated = row >= self._targets.size
+        negated = row >= self.leader.size
         return row - self.problem.upper.equalities.size * negated, -1 if negated else 1
 
     def of_target(self, row: int) -> Matrix | None:
         """None if the target multiplies y by y."""
-        (row, sign), products = self._signed(row), self._targets.products
+        (row, sign), products = self._signed(row), self.leader.products
         if (products.first[products.rows == row] >= self.split).any():
             return None
-        return self._slopes(self._targets, row).scaled(np.full(self.size, sign))
+        return self._slopes(self.leader, row).scaled(np.full(self.size, sign))
 
     def gradient(self, row: int, x: Array, y: Array) -> Array:
-        """A target's gradient in x and y."""
+        """A target's gradient in x and y, without any terms in x alone of a higher degree."""
         row, sign = self._signed(row)
-        return sign * linearised(self._targets, np.r_[x, y]).take(np.array([row])).dense()[0]
+        return sign * linearised(self.leader, np.r_[x, y]).take(np.array([row])).dense()[0]
 
     @cached_property
     def _components(self) -> Array:

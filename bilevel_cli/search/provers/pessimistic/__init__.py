@@ -52,8 +52,8 @@ class Pessimistic(Stage):
             return False
         while self.relaxing and not (ledger.done or turn.spent):
             cuts, source = self.relaxation.cuts, WITH_CUTS if self.relaxation.cuts else OPTIMISTIC
-            child = self.relaxation.solve(ledger, turn, source, self._visit)
-            self.relaxing = child.closed and self.relaxation.cuts > cuts
+            finished = self.relaxation.solve(ledger, turn, source, self._visit)
+            self.relaxing = finished and self.relaxation.cuts > cuts
         if ledger.done or problem.coupled or not len(self.search.free):
             return self.relaxing
         effort = Allowance(turn.clock, work)

@@ -93,8 +93,11 @@ class Relaxation:
 
     def solve(
         self, ledger: Ledger, turn: Turn, source: str, visit: Callable[[Entry], object]
-    ) -> Ledger:
-        """Search it, with `visit` told of each better point, and pass on what that proves."""
+    ) -> bool:
+        """Search it, with `visit` told of each better point, and pass on what that proves.
+
+        False if it was too hard to finish, and so would be with more cuts.
+        """
         clock = (
             ledger.clock.within(TIME_SHARES[self.cuts > 0] * ledger.clock.remaining)
             if ledger.patient
@@ -119,4 +122,4 @@ class Relaxation:
                 ledger.prove_infeasible(source, NO_SOLUTION)
             elif child.bound is not None:
                 ledger.prove(child.bound, source)
-        return child
+        return child.closed or not (child.clock.expired or child.ended == "iteration-limit")
