@@ -65,12 +65,12 @@ class BranchAndCut(Stage):
     def _conclude(self, tree: Tree) -> None:
         from .tree import SOURCE
 
-        ledger, near = self.ledger, self.ledger.gap / 1000
+        ledger = self.ledger
         if tree.bound == math.inf:
             ledger.prove_infeasible(SOURCE, self._why_infeasible())
         elif not tree.reliable:
             ledger.note("scaling", _ILL_SCALED)
-        elif ledger.closed and tree.edge < min(ledger.F - near, tree.bound + near):
+        elif ledger.closed and tree.edge < ledger.F - ledger.gap / 1000:
             ledger.note("attained", _NOT_ATTAINED, always=True)
 
     def _why_infeasible(self) -> str:

@@ -52,7 +52,7 @@ class Term:
         return float(self.values @ point[self.columns])
 
     def holds(self, point: Array) -> bool:
-        return self.at(point) >= reach(self.side, self.strict)
+        return bool(self.at(point) >= reach(self.side, self.strict))
 
     def within(self, low: Array, high: Array, whole: Array) -> Term | None:
         """A well-scaled term that this one implies in a box, or None if it cannot hold there."""

@@ -203,7 +203,7 @@ class Form:
         low, high = implied_bounds(both)
         first, second = self.pairs.T
         with np.errstate(invalid="ignore"):
-            corners = [a[first] * b[second] for a in (low, high) for b in (low, high)]
+            corners = np.array([a[first] * b[second] for a in (low, high) for b in (low, high)])
         corners = np.where(np.isnan(corners), 0.0, corners)
         low = np.concatenate([low[: self.size], np.min(corners, axis=0)])
         high = np.concatenate([high[: self.size], np.max(corners, axis=0)])

@@ -62,7 +62,7 @@ class Gauges:
     def watch(self, sums: Matrix) -> Gauge:
         height = sums.shape[0]
         literals, units, stepped = np.full(height, -1), np.ones(height), np.zeros(height, bool)
-        for row in np.flatnonzero(sums.counts):
+        for row in np.flatnonzero(sums.counts).tolist():
             columns, values = sums.row(row)
             sizes = np.abs(values)
             if sizes.max() >= SWITCH * sizes.min():

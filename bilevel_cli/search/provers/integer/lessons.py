@@ -174,7 +174,7 @@ class Lessons:
         yield from self.from_box(self.program.low, self.program.high)
         share = SEEDED_TERMS / len(self.teachers)
         for index, teacher in enumerate(self.teachers):
-            terms = 0
+            terms = 0.0
             for fact in self._first_facts(index, teacher):
                 terms += len(fact.literals) + sum(len(each.columns) for each in fact.others) / 10
                 if terms > share or self.clock.expired:

@@ -126,7 +126,7 @@ def without_loose_switches(program: Program) -> Program:
     rows, low, high = program.rows, program.low, program.high
     values, sides, crumbs = rows.values.copy(), program.sides.copy(), program.crumbs.copy()
     least, most = extremes(rows)
-    for row in np.flatnonzero(most > LOOSE * least):
+    for row in np.flatnonzero(most > LOOSE * least).tolist():
         columns, own = rows.row(row)
         corner = np.where(own > 0, high[columns], low[columns])
         if not np.isfinite(corner).all():

@@ -29,6 +29,8 @@ MOST_TERMS = 400_000
 
 
 class Tree(Master):
+    """Minimises `constant + cost @ u` over the form's columns, followed by the gauges'."""
+
     def __init__(self, lessons: Lessons, cost: Array, constant: float) -> None:
         program, self.form, self.lessons = lessons.program, lessons.form, lessons
         form, padded = self.form, np.append(cost, np.zeros(program.width - len(cost)))
@@ -131,8 +133,8 @@ class Tree(Master):
             with self._stepping:
                 for fact in self.lessons.from_steps(point, low, high):
                     self._learn(fact)
-        if fact := self.pool.broken(point, low, high, NARROW):
-            return self._branch(fact.within(low, high, self.whole), point)
+        if broken := self.pool.broken(point, low, high, NARROW):
+            return self._branch(broken.within(low, high, self.whole))
         return Result.DIDNOTRUN
 
     def _try(self, tidy: Array) -> list[Solved]:
@@ -151,12 +153,12 @@ class Tree(Master):
         self.clock.meter.work += 0.3 + len(self.pool) / 100_000
         for fact in self.lessons.from_steps(point, low, high):
             self._learn(fact)
-        if fact := self.pool.broken(point, low, high):
+        if broken := self.pool.broken(point, low, high):
             if self._rounding:
                 with self._rounding:
                     self._try(self.points.tidied(point))
                 self.tighten()
-            return self._branch(fact.within(low, high, self.whole), point)
+            return self._branch(broken.within(low, high, self.whole))
         path = self._path()
         if not on_edge(path, point):
             return self._judge(point, low, high, inside=False)
@@ -184,11 +186,9 @@ class Tree(Master):
             self.edge = min(self.edge, level) if inside else self.edge
             return self.drop(level)
         facts = list(self.lessons.from_answers(tidy, answers))
-        if (
-            points.pessimistic
-            and (joined := points.joined(tidy[: self.form.split], answers, tidy)) is not None
-        ):
-            facts += self.lessons.from_ties(joined)
+        if points.pessimistic:
+            joined = points.joined(tidy[: self.form.split], answers, tidy)
+            facts += self.lessons.from_ties(joined) if joined is not None else ()
         if sum(self._learn(fact, point) for fact in facts):
             return Result.CONSADDED
         choices = [fact.within(low, high, self.whole) for fact in facts]
@@ -199,7 +199,7 @@ class Tree(Master):
             if bound > -math.inf and (low[linking] == high[linking]).all():
                 return self.drop(max(bound, level))
         if choices:
-            return self._branch(min(choices, key=len), point)
+            return self._branch(min(choices, key=len))
         if points.F <= level + self.gap / 2 or points.value(self.form.lifted(tidy)) >= points.F:
             self.edge = min(self.edge, level) if inside else self.edge
             return self.drop(level)
@@ -211,10 +211,11 @@ class Tree(Master):
             node = node.getParent()
         return () if node is None else self._paths[node.getNumber()]
 
-    def _branch(self, terms: list[Term], point: Array) -> Any:
+    def _branch(self, terms: list[Term]) -> Any:
         """A child for each term, in which the earlier ones fail."""
         model, path = self.model, self._path()
-        estimate, failed = model.getLocalEstimate(), []
+        estimate = model.getLocalEstimate()
+        failed: list[Term] = []
         for rank, term in enumerate(terms):
             child = model.createChild(-rank, estimate)
             extra = [each for each in (*failed, term) if self._impose(child, each)]
