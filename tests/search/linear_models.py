@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 
 @dataclass
@@ -268,19 +268,13 @@ def _over_bases(model, whole):
                 model.share * b[tight],
             ]
             rows = np.c_[primal, np.zeros((len(primal), len(tight)))]
-            bounds = [(0, high) for high in model.x_high[free]] + [(None, None)] * (
-                n + len(equations)
-            )
-            found = linprog(
-                cost,
-                rows,
-                sides,
-                np.vstack([rows[tight], np.c_[C, model.Q, A[tight].T]]),
-                np.r_[b[tight], -c],
-                bounds + [(0, None)] * size,
-                options={"presolve": False},
-            )
-            assert found.status in (0, 2, 3), (k, found.message)
+            low = np.r_[np.zeros(k), np.full(n + len(equations), -np.inf), np.zeros(size)]
+            bounds = Bounds(low, np.r_[model.x_high[free], np.full(n + len(tight), np.inf)])
+            floors = np.where(np.isin(np.arange(len(sides)), tight), sides, -np.inf)
+            rows = np.vstack([rows, np.c_[C, model.Q, A[tight].T]])
+            within = LinearConstraint(rows, np.r_[floors, -c], np.r_[sides, -c])
+            found = milp(cost, bounds=bounds, constraints=within, options={"presolve": False})
+            assert found.status in (0, 2, 3), found.message
             if found.status != 2:
                 fixed = model.p @ whole + dual * (model.r + model.s @ whole)
                 yield -math.inf if found.status else found.fun + fixed

@@ -26,7 +26,11 @@ SETTINGS = {
     "presolving/maxrestarts": 0,
     "branching/relpscost/maxreliable": 1,
 }
+# Along x μ = 1, a cost on x is one of 1 / μ² on μ, which is soon lost in this tolerance. So with
+# a factor that has no bound, the bound is off by up to its root.
+FINE_COSTS = 1e-9
 CURVED_SETTINGS = {
+    "numerics/dualfeastol": FINE_COSTS,
     "Separating": "FAST",
     "heuristics/subnlp/freq": -1,
     "heuristics/multistart/freq": -1,
@@ -66,7 +70,7 @@ class Proof:
         self._plain: Callable[[], Piece] | None = plain
         self._tree: Tree | None = None
         self._depth, self._deepenings = math.inf, 0
-        self._seen, self._started = math.inf, False
+        self._seen, self._started, self._endless = math.inf, False, False
         self.bound, self.finished = -math.inf, False
         self.doubt: str | None = None
         self._rest: tuple[float, float] | None = None
@@ -106,6 +110,7 @@ class Proof:
             self._seen = value
             self._settle(points[0], value, clock)
         bound = tree.bound(points[0] if points else None)
+        bound -= self._endless * math.sqrt(FINE_COSTS) * tree.unit
         size = 1e-6 * (abs(value) + self.piece.program.magnitude(points[0])) if points else 0.0
         if self.part.ray is not None:
             self.finished = True
@@ -174,6 +179,7 @@ class Proof:
                         ends[column] = value - sign * 1e-6 * (abs(value) + unit)
         self.piece = replace(self.piece, program=replace(program, low=low, high=high))
         bounded = np.isfinite(high - low)
+        self._endless = not (bounded[products.first] & bounded[products.second]).all()
         return bool((bounded[products.first] | bounded[products.second]).all())
 
     def _new_tree(self, more: dict[str, Any]) -> Tree:
