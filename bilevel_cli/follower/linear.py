@@ -14,6 +14,7 @@ import numpy as np
 from ..model.graph import Array
 from ..model.matrices import FixedFollower, follower_at, matrices
 from ..model.problem import Problem
+from ..numerics.arrays import distinct
 from ..numerics.clock import Clock
 from ..numerics.definite import is_semidefinite
 from ..numerics.mip import MixedProgram, Tree, spread
@@ -156,12 +157,18 @@ class _Solver:
             return None
         sizes = self.sizes + abs(hessian) @ np.abs(y)
         gradient = follower.cost + hessian @ y
-        gradient[np.abs(gradient) <= STATIONARY * sizes] = 0.0
+        room = allowed_gap(follower.value(y), self._scale(y), self.tolerance) / 2
+        step = np.minimum(np.maximum(1, np.abs(y)), follower.max - follower.min)
+        noise = np.abs(gradient) <= STATIONARY * sizes
+        if np.abs(gradient[noise]) @ step[noise] > room / 100:
+            return None
+        gradient[noise] = 0.0
         simplex, program, vertex = self._solved(gradient, sizes)
         if not vertex.solved:
             return None
-        shortfall = simplex.shortfall(y, vertex.duals, program, sizes)
-        if shortfall > min(STATIONARY * self._scale(y), self._slack(y)):
+        # What the verification takes for rounding is measured against the gradient, not its terms.
+        shortfall = simplex.shortfall(y, vertex.duals, program)
+        if shortfall > min(STATIONARY * self._scale(y), room):
             return None
         return self._proved(y, shortfall, -simplex.signed(vertex.duals), "convexity")
 
@@ -207,7 +214,7 @@ class _Solver:
         group = components(matrix.rows, height + matrix.columns, height + width) % MOST_GROUPS
         clock, y, shortfall = self.clock.within(SCIP_SECONDS), np.zeros(width), 0.0
         model = None
-        for each in np.unique(group[height:]):
+        for each in distinct(group[height:]):
             rows = np.flatnonzero((group[:height] == each) & ~empty)
             at = np.flatnonzero(group[height:] == each)
             sides = program.floors[rows], program.ceilings[rows]

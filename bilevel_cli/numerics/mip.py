@@ -14,7 +14,7 @@ from .balance import balanced, cost_units
 from .clock import Clock
 from .interrupts import silenced
 from .simplex import LinearProgram
-from .triplets import Array, Matrix, Products, largest, smallest, starts_of
+from .triplets import Array, Matrix, Products, grouped, largest, smallest, starts_of
 
 End = Literal["solved", "infeasible", "unbounded", "paused", "failed"]
 _ENDS: dict[str, End] = {
@@ -51,7 +51,7 @@ class MixedProgram(LinearProgram):
 
     @property
     def binary(self) -> Array:
-        return self.integer & (self.low >= 0) & (self.high <= 1)
+        return self.integer & (self.low >= 0) & (self.high <= 1) & (self.low <= self.high)
 
     def value(self, z: Array) -> float:
         return float(self.constant + self.cost @ z + self.curved.at(z, 1)[0])
@@ -71,15 +71,11 @@ class MixedProgram(LinearProgram):
             part[self.products.first],
         )
 
-        def grouped(labels: Array) -> list[Array]:
-            order = np.argsort(labels, kind="stable")
-            return np.split(order, starts_of(labels + 1, count + 1)[1:-1])[1:]
-
         column_place, row_place = np.zeros(len(part), int), np.zeros(height, int)
         members = (part, row_part, part[self.curved.first], part[self.products.first])
         found = []
         for index, (columns, at, curved, products, pairs) in enumerate(
-            zip(*map(grouped, (*members, part[self.pairs[:, 0]])), strict=True)
+            zip(*(grouped(each, count) for each in (*members, part[self.pairs[:, 0]])), strict=True)
         ):
             column_place[columns], row_place[at] = np.arange(len(columns)), np.arange(len(at))
             program = MixedProgram(
@@ -266,7 +262,9 @@ class Tree:
             if name in settings:
                 getattr(model, f"set{name}")(getattr(SCIP_PARAMSETTING, settings.pop(name)))
         common = {"numerics/feastol": FEASIBILITY, "limits/memory": MEGABYTES}
-        model.setParams({**common, "misc/usesymmetry": 0, **settings})
+        model.setParams(
+            {**common, "misc/usesymmetry": 0, "timing/statistictiming": False, **settings}
+        )
 
     def _optimise(self, clock: Clock) -> End:
         model, size = self.model, len(self._variables)
@@ -277,7 +275,7 @@ class Tree:
             return "failed"
         status = model.getStatus()
         nodes = model.getNTotalNodes()
-        iterations = model.getNLPIterations() if nodes else 0
+        iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations() if nodes else 0
         work = (nodes + 1) * (NODE_WORK[0] + NODE_WORK[1] * size)
         work += iterations * (ITERATION_WORK[0] + ITERATION_WORK[1] * size)
         clock.meter.work += max(0.0, work - self._work)
@@ -300,7 +298,7 @@ class Tree:
 
     def bound(self, near: Array | None = None) -> float:
         """No point is better, after what SCIP's tolerances may hide at a point such as `near`."""
-        if self.end in (None, "unbounded") or (self.end == "failed" and not self._out_of_memory):
+        if self.end in (None, "unbounded") or (self.end == "failed" and not self.out_of_memory):
             return -math.inf
         bound = math.inf if self.end == "infeasible" else self.model.getDualbound()
         if bound <= -self.model.infinity() or self.on_floor:
@@ -314,7 +312,7 @@ class Tree:
         return bound if bound == math.inf else float(bound - hidden)
 
     @property
-    def _out_of_memory(self) -> bool:
+    def out_of_memory(self) -> bool:
         return bool(self.model.getStatus() == "memlimit")
 
     def points(self, count: int = 1) -> list[Array]:

@@ -11,11 +11,13 @@ import numpy as np
 
 from .balance import balanced, cost_units
 from .clock import Clock
-from .triplets import Array, Matrix, largest
+from .triplets import Array, Matrix, grouped, largest
 
 End = Literal["solved", "infeasible", "unbounded", "failed"]
 
 TOLERANCE = 1e-9
+# Independent parts share a solver up to about this many rows and columns.
+GROUP_SIZE = 800
 # What rounding leaves of a reduced cost: beside its own terms, and beside its part's largest.
 OWN_NOISE, PART_NOISE = 1e-10, 1e-14
 # The work (see Meter) of a solve and of an iteration: a fixed part, and one for each row or column.
@@ -49,40 +51,88 @@ class Vertex:
         return self.end == "solved"
 
 
+class _Group:
+    """Some independent parts of a scaled program, in a solver of their own."""
+
+    def __init__(self, matrix: Matrix, rows: Array, columns: Array) -> None:
+        from pyscipopt import LP, SCIP_LPPARAM
+
+        self.rows, self.columns, self._matrix = rows, columns, matrix
+        self._lp, self._time_limit = LP(), SCIP_LPPARAM.LPTILIM
+        self._lp.setRealParam(SCIP_LPPARAM.FEASTOL, TOLERANCE)
+        self._lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, TOLERANCE)
+        self._data: tuple[Array, Array, Array] | None = None
+        self._last = Vertex("failed")
+
+    def solve(self, clock: Clock, cost: Array, sides: Array, bounds: Array) -> Vertex:
+        lp, cost, most = self._lp, cost[self.columns], self._lp.infinity()
+        sides, bounds = (
+            sides[:, self.rows].clip(-most, most),
+            bounds[:, self.columns].clip(-most, most),
+        )
+        new_costs, new_region = self._update(cost, sides, bounds)
+        if new_costs or new_region or not self._last.solved:
+            lp.setRealParam(self._time_limit, min(max(clock.remaining, 1e-3), 1e9))
+            try:
+                lp.solve(dual=new_region)
+                self._last = self._outcome()
+            except Exception:  # PySCIPOpt raises no narrower type for numerical trouble.
+                self._last = Vertex("failed")
+            size = len(self.rows) + len(self.columns)
+            clock.meter.work += SOLVE_WORK[0] + SOLVE_WORK[1] * size
+            clock.meter.work += (ITERATION_WORK[0] + ITERATION_WORK[1] * size) * lp.getNIterations()
+        return self._last
+
+    def _update(self, cost: Array, sides: Array, bounds: Array) -> tuple[bool, bool]:
+        """Tell the solver what is new. Returns whether the costs are, and whether the region is."""
+        lp, matrix, before, self._data = self._lp, self._matrix, self._data, (cost, sides, bounds)
+        if before is None:
+            lp.addCols([()] * len(cost), cost.tolist(), *bounds.tolist())
+            entries = list(zip(matrix.columns.tolist(), matrix.values.tolist(), strict=True))
+            if rows := [entries[start:stop] for start, stop in pairwise(matrix.starts.tolist())]:
+                lp.addRows(rows, *sides.tolist())
+            return True, True
+        changed = []
+        for change, new, old in zip(
+            (lp.chgObj, lp.chgSide, lp.chgBound), self._data, before, strict=True
+        ):
+            at = np.flatnonzero(np.atleast_2d(new != old).any(axis=0))
+            changed.append(bool(len(at)))
+            for arguments in zip(at.tolist(), *np.atleast_2d(new)[:, at].tolist(), strict=True):
+                change(*arguments)
+        return changed[0], changed[1] or changed[2]
+
+    def _outcome(self) -> Vertex:
+        lp = self._lp
+        if lp.isOptimal():
+            return Vertex("solved", np.array(lp.getPrimal()), np.array(lp.getDual()))
+        if (certificate := lp.getDualRay()) is not None:
+            return Vertex("infeasible", duals=np.array(certificate))
+        if (ray := lp.getPrimalRay()) is not None:
+            return Vertex("unbounded", np.array(lp.getPrimal()), ray=np.array(ray))
+        return Vertex("failed")
+
+
 class Simplex:
     """One matrix, solved for one set of costs, sides and bounds after another.
 
     Each independent part gets units of its own, so that a small part is solved as well as a large.
+    An iteration's cost grows with the program, so large parts are solved apart.
     """
 
     def __init__(self, program: LinearProgram) -> None:
-        from pyscipopt import LP, SCIP_LPPARAM
-
-        self.program, (height, width) = program, program.rows.shape
+        self.program, width = program, program.rows.shape[1]
         sides, bounds = (program.floors, program.ceilings), (program.low, program.high)
-        self.units = balanced(program.rows, sides, bounds, np.zeros(width, bool))
-        self._lp, self._time_limit = LP(), SCIP_LPPARAM.LPTILIM
-        self._lp.setRealParam(SCIP_LPPARAM.FEASTOL, TOLERANCE)
-        self._lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, TOLERANCE)
-        self._infinity, self._size = self._lp.infinity(), height + width
-        self._cost = self._scaled_cost(program.cost, None)[0]
-        self._sides = self._scaled(sides, self.units.rows)
-        self._bounds = self._scaled(bounds, self.units.columns)
-        self._lp.addCols([()] * width, self._cost.tolist(), *self._bounds.tolist())
-        matrix = self.units.matrix(program.rows)
-        entries = list(zip(matrix.columns.tolist(), matrix.values.tolist(), strict=True))
-        if height:
-            rows = [entries[start:stop] for start, stop in pairwise(matrix.starts.tolist())]
-            self._lp.addRows(rows, *self._sides.tolist())
-
-    def _scaled(self, ends: tuple[Array, Array], units: Array) -> Array:
-        return np.clip(np.array(ends) / units, -self._infinity, self._infinity)
-
-    def _scaled_cost(self, cost: Array, sizes: Array | None) -> tuple[Array, Array]:
-        units = self.units
-        sizes = (cost if sizes is None else sizes) * units.columns
-        unit = cost_units(units.column_part, sizes, units.count)
-        return cost * units.columns / unit[units.column_part], unit
+        self.units = units = balanced(program.rows, sides, bounds, np.zeros(width, bool))
+        matrix = units.matrix(program.rows)
+        sizes = np.bincount(np.append(units.row_part, units.column_part))
+        names, group = np.unique((sizes.cumsum() - sizes) // GROUP_SIZE, return_inverse=True)
+        place, self._groups = np.zeros(width, int), []
+        members = (grouped(group[part], len(names)) for part in (units.row_part, units.column_part))
+        for rows, columns in zip(*members, strict=True):
+            place[columns] = np.arange(len(columns))
+            own = matrix.take(rows).moved(place, len(columns)) if len(names) > 1 else matrix
+            self._groups.append(_Group(own, rows, columns))
 
     def solve(
         self,
@@ -94,48 +144,36 @@ class Simplex:
     ) -> Vertex:
         """The program with these in place of its own. `sizes` has the size of each cost's terms,
         where a cost may be the rounding error of their sum."""
-        program, units, lp = self.program, self.units, self._lp
+        program, units = self.program, self.units
         low, high = bounds or (program.low, program.high)
         floors, ceilings = sides or (program.floors, program.ceilings)
         if (low > high).any() or (floors > ceilings).any():  # The solver would accept these.
             return Vertex("infeasible")
-        scaled, unit = self._scaled_cost(program.cost if cost is None else cost, sizes)
-        new_sides = self._scaled((floors, ceilings), units.rows)
-        new_bounds = self._scaled((low, high), units.columns)
-        for column in np.flatnonzero(scaled != self._cost).tolist():
-            lp.chgObj(column, scaled[column])
-        same_region = True
-        for change, new, old in (
-            (lp.chgSide, new_sides, self._sides),
-            (lp.chgBound, new_bounds, self._bounds),
-        ):
-            at = np.flatnonzero((new != old).any(axis=0))
-            same_region &= not len(at)
-            for arguments in zip(at.tolist(), *new[:, at].tolist(), strict=True):
-                change(*arguments)
-        by_primal = same_region and bool((scaled != self._cost).any())
-        self._cost, self._sides, self._bounds = scaled, new_sides, new_bounds
-        lp.setRealParam(self._time_limit, min(max(clock.remaining, 1e-3), 1e9))
-        try:
-            lp.solve(dual=not by_primal)
-            self._count(clock)
-            if lp.isOptimal():
-                duals = np.array(lp.getDual()) * unit[units.row_part] / units.rows
-                point = np.clip(np.array(lp.getPrimal()) * units.columns, low, high)
-                return Vertex("solved", point, duals)
-            if (certificate := lp.getDualRay()) is not None:
-                return Vertex("infeasible", duals=np.array(certificate) / units.rows)
-            if (ray := lp.getPrimalRay()) is not None:
-                point = np.clip(np.array(lp.getPrimal()) * units.columns, low, high)
-                return Vertex("unbounded", point, ray=np.array(ray) * units.columns)
-        except Exception:  # PySCIPOpt raises no narrower type for numerical trouble.
-            clock.meter.work += SOLVE_WORK[0]
-        return Vertex("failed")
-
-    def _count(self, clock: Clock) -> None:
-        each = ITERATION_WORK[0] + ITERATION_WORK[1] * self._size
-        clock.meter.work += SOLVE_WORK[0] + SOLVE_WORK[1] * self._size
-        clock.meter.work += each * self._lp.getNIterations()
+        cost = program.cost if cost is None else cost
+        sizes = (cost if sizes is None else sizes) * units.columns
+        unit = cost_units(units.column_part, sizes, units.count)
+        scaled = (
+            cost * units.columns / unit[units.column_part],
+            np.array([floors, ceilings]) / units.rows,
+            np.array([low, high]) / units.columns,
+        )
+        point, ray, duals = np.zeros(len(low)), np.zeros(len(low)), np.zeros(len(floors))
+        for group in self._groups:
+            found = group.solve(clock, *scaled)
+            if found.end == "failed":
+                return found
+            if found.end == "infeasible":
+                duals[:], duals[group.rows] = 0.0, found.duals
+                return Vertex("infeasible", duals=duals / units.rows)
+            point[group.columns] = found.point
+            if found.ray is None:
+                duals[group.rows] = found.duals
+            else:
+                ray[group.columns] = found.ray
+        point = np.clip(point * units.columns, low, high)
+        if ray.any():
+            return Vertex("unbounded", point, ray=ray * units.columns)
+        return Vertex("solved", point, duals * unit[units.row_part] / units.rows)
 
     def signed(self, duals: Array, program: LinearProgram | None = None) -> Array:
         """The duals, without any whose sign belongs to a side that is not there."""

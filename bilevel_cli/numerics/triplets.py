@@ -38,9 +38,21 @@ def marked(indices: Array, count: int) -> Array:
     return mask
 
 
+def places(keys: Array, wanted: Array) -> Array:
+    """Where each wanted key stands among keys in ascending order, or -1 if it does not."""
+    at = np.searchsorted(keys, wanted)
+    return np.where(np.append(keys, -1)[at] == wanted, at, -1)
+
+
 def starts_of(groups: Array, count: int) -> Array:
     """Where each group begins once they are in order, and where the last one ends."""
     return np.concatenate([[0], np.bincount(groups, minlength=count).cumsum()])
+
+
+def grouped(groups: Array, count: int) -> list[Array]:
+    """The indices in each group, in order. Those of group -1 are left out."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, starts_of(groups + 1, count + 1)[1:-1])[1:]
 
 
 def runs(first: Array, lengths: Array) -> tuple[Array, Array]:
@@ -147,11 +159,12 @@ class Matrix:
         return totals(self.rows, self.values * vector[self.columns], self.shape[0])
 
     def __add__(self, other: Matrix) -> Matrix:
+        shape = (self.shape[0], max(self.shape[1], other.shape[1]))
         if not other.size:
-            return self
+            return Matrix(self.rows, self.columns, self.values, shape)
         pairs = (self.rows, other.rows), (self.columns, other.columns), (self.values, other.values)
         rows, columns, values = map(np.concatenate, pairs)
-        return Matrix.of(rows, columns, values, (self.shape[0], max(self.shape[1], other.shape[1])))
+        return Matrix.of(rows, columns, values, shape)
 
     def __abs__(self) -> Matrix:
         return Matrix(self.rows, self.columns, np.abs(self.values), self.shape)

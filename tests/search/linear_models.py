@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from pyscipopt import LP
 
 
 @dataclass
@@ -248,36 +248,41 @@ def _over_bases(model, whole):
     c, C, k = model.c + model.C @ whole, model.C[:, free], int(free.sum())
     steady, equations = not (C.any() or model.Q.any()), np.flatnonzero(equal)
     rank = np.linalg.matrix_rank(A[equal]) if equal.any() else 0
-    primal = np.vstack([np.c_[-B, A], model.G[:, np.r_[free, np.ones(n, bool)]]])
-    sides = np.r_[b, model.g - model.G[:, : len(free)] @ whole]
+
+    # The columns are the continuous x, y and the multipliers. With complementarity, the payments
+    # are the dual objective less the fixed costs.
+    lp, fixed = LP(), model.p @ whole
+    endless = lp.infinity()
+    cost = np.r_[model.p[free], model.q + whole @ model.R + model.share * model.c, model.share * b]
+    for column, high in enumerate(np.r_[model.x_high[free], np.full(n + len(b), np.inf)]):
+        lp.addCol([], cost[column], 0 if column < k else -endless, min(high, endless))
+    leader = model.G[:, np.r_[free, np.ones(n, bool)]], model.g - model.G[:, : len(free)] @ whole
+    for rows, sides, equation in ((np.c_[-B, A], b, 0), (*leader, 0), (np.c_[C, model.Q, A.T], -c, 1)):
+        for row, side in zip(rows, sides, strict=True):
+            entries = [(at, value) for at, value in enumerate(row.tolist()) if value]
+            lp.addRow(entries, side if equation else -endless, side)
+
     for size in range(n - rank + 1):
         for chosen in itertools.combinations(np.flatnonzero(~equal), size):
-            tight = np.r_[equations, chosen].astype(int)
+            tight, dual = np.r_[equations, chosen].astype(int), 0.0
             if size and np.linalg.matrix_rank(A[tight]) < rank + size:
                 continue
-            dual = 0.0
             if steady:
                 mu = np.linalg.lstsq(A[tight].T, -c, rcond=None)[0]
                 if np.abs(A[tight].T @ mu + c).max() > 1e-9 or (mu[len(equations) :] < -1e-9).any():
                     continue
                 dual = -mu[tight == 0].sum()
-            # On these rows, the payments are the dual objective less the fixed costs.
-            cost = np.r_[
-                (model.p + dual * model.s)[free],
-                model.q + whole @ model.R + model.share * model.c,
-                model.share * b[tight],
-            ]
-            rows = np.c_[primal, np.zeros((len(primal), len(tight)))]
-            low = np.r_[np.zeros(k), np.full(n + len(equations), -np.inf), np.zeros(size)]
-            bounds = Bounds(low, np.r_[model.x_high[free], np.full(n + len(tight), np.inf)])
-            floors = np.where(np.isin(np.arange(len(sides)), tight), sides, -np.inf)
-            rows = np.vstack([rows, np.c_[C, model.Q, A[tight].T]])
-            within = LinearConstraint(rows, np.r_[floors, -c], np.r_[sides, -c])
-            found = milp(cost, bounds=bounds, constraints=within, options={"presolve": False})
-            assert found.status in (0, 2, 3), found.message
-            if found.status != 2:
-                fixed = model.p @ whole + dual * (model.r + model.s @ whole)
-                yield -math.inf if found.status else found.fun + fixed
+            for row, side in enumerate(b):
+                lp.chgSide(row, side if row in tight else -endless, side)
+                lp.chgBound(k + n + row, -endless * equal[row], endless * (row in tight))
+            for column, value in enumerate((model.p + dual * model.s)[free]):
+                lp.chgObj(column, value)
+            value = lp.solve()
+            if lp.isOptimal():
+                yield value + fixed + dual * (model.r + model.s @ whole)
+            elif lp.getDualRay() is None:
+                assert lp.getPrimalRay() is not None
+                yield -math.inf
 
 
 def disagreement(result, expected, money):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,23 +21,29 @@ from ...numerics.simplex import Simplex
 from ..ledger import Ledger
 from ..provers.linear.form import refusal
 from ..provers.linear.parts import Part, Parts, parts_of
-from ..stage import Stage, Turn
+from ..stage import WORK_A_SECOND, Stage, Turn
 
 SOURCE = "a search over the follower's patterns of tight constraints"
-# With fewer columns and this many seconds to spare, branch and bound finds the first point.
-SMALL, SECONDS = 10_000, 3.0
-# A turn ends once this share of it has passed without a gain.
-PATIENCE = 0.1
+# With parts of fewer columns, and this many seconds to spare, branch and bound goes first.
+SMALL, SECONDS = 5000, 3.0
+# A turn ends once this share of it has passed without a gain, and may stretch while it gains.
+PATIENCE, STRETCH = 0.1, 3.0
 IDLE_TURNS = 4
+OVERRUN = 2.0
 # How many variables are shaken at once, on average.
 SHAKEN = 3.0
+SHAKE_WORK = 2.0
 
 
 class Patterns(Stage):
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        self._random = np.random.default_rng(ledger.request.seed)
-        self._started, self._idle = False, 0
+        self._started, self._idle, self._shakes = False, 0, 0
+        self._descended: set[Part] = set()
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(self.ledger.request.seed)
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
@@ -45,15 +52,21 @@ class Patterns(Stage):
     def run(self, turn: Turn) -> bool:
         with np.errstate(all="ignore"):
             parts = parts_of(self.ledger)
-            small = len(parts.of) < SMALL and turn.clock.remaining > SECONDS
+            if parts.is_unwieldy:
+                return False
+            sizes = [len(parts.of) / 3, *(len(part.columns) for part in parts.parts)]
+            small = max(sizes) < SMALL and turn.clock.remaining > SECONDS
             if small and turn.budget.effort and not turn.index:
                 return True
-            before, patience = parts.value, PATIENCE * turn.left
+            before, work = parts.value, turn.left
+            # One large linear program could outlast the turn many times over.
+            seconds = OVERRUN * STRETCH * work / WORK_A_SECOND
             try:
                 if not self._started:
                     self._started = True
                     self._start(parts, turn.clock)
-                self._shake(parts, turn, patience)
+                share = Allowance(turn.clock.within(seconds), STRETCH * work)
+                self._improve(parts, share, PATIENCE * work)
             finally:
                 parts.offer()
         self._idle = 0 if parts.value < before - self.ledger.precision else self._idle + 1
@@ -76,17 +89,19 @@ class Patterns(Stage):
             start[: form.width] = np.append(x, y)
         for part in lacking:
             for z in self._starts(part, start[part.columns], clock):
-                if clock.expired or part.settle(z, exact, math.inf, SOURCE, clock) is not None:
+                if exact or not part.take_reply(z, SOURCE, clock):
+                    part.settle(
+                        z, exact, math.inf, SOURCE, clock.within(max(SECONDS, clock.remaining / 4))
+                    )
+                if part.best is not None or clock.expired:
                     break
         parts.offer()
-        for part in parts.parts:
-            if part.best is not None and not (part.closed or clock.expired):
-                part.settle(part.best, True, -math.inf, SOURCE, clock)
 
     def _starts(self, part: Part, given: Array, clock: Clock) -> Iterator[Array]:
-        """The user's start, and then a point that meets the linear rows of both levels."""
-        yield given
+        """The user's start, the x nearest zero, and a point that meets the linear rows."""
         program, rows = part.relaxed, part.faces.rows
+        starts = [part.faces.whole(each) for each in (given, 0 * given)]
+        yield from sorted(starts, key=lambda z: not part.allows(z, only_x=True))
         floors = np.where(rows.is_simple, rows.floors, -np.inf)
         ceilings = np.where(rows.is_simple, rows.ceilings, np.inf)
         relaxed = replace(program, cost=0 * program.cost, floors=floors, ceilings=ceilings)
@@ -94,19 +109,26 @@ class Patterns(Stage):
             yield found.point
             yield np.where(program.integer, np.floor(found.point), found.point)
 
-    def _shake(self, parts: Parts, turn: Turn, patience: float) -> None:
-        movable = [
-            part for part in parts.parts if part.replies and not part.closed and len(part.links)
-        ]
-        allowance = Allowance(turn.clock, patience)
+    def _improve(self, parts: Parts, turn: Allowance, patience: float) -> None:
+        clock, waiting = turn.clock, [part for part in parts.parts if not part.closed]
+        for part in waiting:
+            if part.best is not None and part not in self._descended and not turn.spent:
+                self._descended.add(part)
+                if not part.is_discrete:
+                    part.settle(part.best, True, -math.inf, SOURCE, clock, turn)
+        movable = [part for part in waiting if part.replies and len(part.links)]
+        allowance = Allowance(clock, patience)
         while movable and not (turn.spent or allowance.spent):
-            for part in movable:
-                before, z = part.value, self._shaken(part)
-                turn.clock.meter.work += 1
-                if not turn.spent:
-                    part.settle(z, False, -math.inf, SOURCE, turn.clock, thorough=False)
-                if part.value < before and part.ray is None:
-                    allowance = Allowance(turn.clock, patience)
+            part = movable[self._shakes % len(movable)]
+            before, z, self._shakes = part.value, self._shaken(part), self._shakes + 1
+            clock.meter.work += SHAKE_WORK
+            if not (
+                part.is_discrete
+                and (not part.allows(z, only_x=True) or part.take_reply(z, SOURCE, clock))
+            ):
+                part.settle(z, False, -math.inf, SOURCE, clock, turn)
+            if part.value < before and part.ray is None:
+                allowance = Allowance(clock, patience)
 
     def _shaken(self, part: Part) -> Array:
         """The best point with a few new values, or a new point if there is no best."""

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ....numerics.triplets import CANCELLED, Array, largest, smallest, totals
+from ....numerics.clock import Clock
+from ....numerics.mip import MixedProgram
+from ....numerics.simplex import Simplex
+from ....numerics.triplets import CANCELLED, Array, largest, marked, smallest, totals
 from .rows import Rows
 
 Box = tuple[Array, Array]
@@ -12,6 +17,8 @@ ROUNDS = 6
 # A round that moves no bound by this share is the last.
 PROGRESS = 1e-3
 WHOLE = 1e-6
+# The most linear programs that look for bounds.
+MOST_SOLVES = 400
 
 
 def implied(sides: Rows, box: Box, negligible: float = 0.0) -> tuple[Array, Array]:
@@ -51,4 +58,22 @@ def propagated(rows: Rows, box: Box, integer: Array) -> Box:
         low, high = new_low, new_high
         if not moved.any():
             break
+    return low, high
+
+
+def bounds_by_simplex(program: MixedProgram, columns: Array, clock: Clock) -> Box:
+    """The program's bounds, with what its linear rows give these columns in place of infinity."""
+    low, high = program.low.copy(), program.high.copy()
+    wanted = [(j, 1.0, low) for j in columns[np.isinf(low[columns])]]
+    wanted += [(j, -1.0, high) for j in columns[np.isinf(high[columns])]]
+    if wanted:
+        curved = marked(program.products.rows, len(program.floors))
+        floors = np.where(curved, -np.inf, program.floors)
+        ceilings = np.where(curved, np.inf, program.ceilings)
+        simplex = Simplex(replace(program, floors=floors, ceilings=ceilings))
+    for column, sign, ends in wanted[:MOST_SOLVES]:
+        found = simplex.solve(clock, sign * marked(column, len(low)))
+        if found.solved:
+            value, unit = found.point[column], simplex.units.columns[column]
+            ends[column] = value - sign * WHOLE * (abs(value) + unit)
     return low, high

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ....model.polynomials import Polynomials
+from ....numerics.arrays import distinct
 from ....numerics.mip import MixedProgram
-from ....numerics.triplets import Array, Matrix, Products, largest, totals
+from ....numerics.triplets import Array, Matrix, Products, largest, places, totals
 from .conditions import Conditions
 from .rows import NOBODY, Rows, diagonal
 
@@ -184,9 +185,8 @@ class Draft:
         most = np.minimum(self.high, self.most)[others]
         capped = most.copy()
         for switches, columns, caps in self._caps:
-            wanted = switches * width + columns
-            found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            np.minimum.at(capped, found, np.where(keys[found] == wanted, caps, np.inf))
+            found = places(keys, switches * width + columns)
+            np.minimum.at(capped, found[found >= 0], caps[found >= 0])
         ends, on = (np.minimum(least, 0), np.maximum(capped, 0)), np.ones(len(keys), int)
         product = self.columns("product", factor[at], *ends, self.unit[others])
         for label, sums, state, limit in (
@@ -207,7 +207,7 @@ class Draft:
         self.require("", rows.take(self.primal))
         kept = conditions.within(self.dual)[conditions.variables]
         self.require("stationary", conditions.stationarity().take(kept))
-        self.require("dual", conditions.readings(np.unique(conditions.reads.columns)))
+        self.require("dual", conditions.readings(distinct(conditions.reads.columns)))
         if len(at := np.flatnonzero((rows.switch != NOBODY) & self.dual[conditions.row_block])):
             idle = Rows.plain(diagonal(mu[at], 1.0, self.width), 0, 0, rows.subject[at])
             self.only_while("idle", idle, rows.switch[at], rows.on[at], 0.0 * at, self.high[mu[at]])
@@ -220,6 +220,9 @@ class Draft:
         first = self._linearised(first.held(self.low == self.high, self.low))
         every = Rows.stacked([first, *(each for _, each in self.rows[count:])])
         goal, rest = every.take(np.zeros(1, int)), every.take(np.arange(1, every.size))
+        factors = np.concatenate([*every.products[1:3]])
+        self.low[factors] = np.maximum(self.low, self.least)[factors]
+        self.high[factors] = np.minimum(self.high, self.most)[factors]
         return program_of(rest, goal.linear, goal.products, -goal.ceilings[0], self)
 
 

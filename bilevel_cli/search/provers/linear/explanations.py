@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ....model.problem import Problem
 from ....numerics.simplex import Simplex
 from ....numerics.triplets import Array, largest, smallest
@@ -30,21 +28,29 @@ _FORMS = {
 
 
 def recognised(parts: Parts, chosen: Reformulated) -> Iterator[str]:
-    single, problem = parts.single, parts.ledger.problem
+    single, problem, taken = parts.single, parts.ledger.problem, chosen.taken
     conditions = single.conditions
     kind = "convex quadratic" if conditions.curvature.size else "linear"
-    whose = f"{kind} followers in a game" if problem.coupled else f"a {kind} follower"
-    if conditions.count > 1 and not problem.coupled:
-        sets = _distinguishing_sets(problem, conditions)
-        whose = f"{conditions.count} independent {kind} followers"
-        whose += f", one for each {' and '.join(sets)}" if sets else ""
-    yield whose
-    if (single.trade.blocks & ~chosen.taken["opposed"] & ~chosen.taken["paths"]).any():
+    if problem.followers:
+        count = len(problem.followers.names)
+        yield f"{count} {kind} followers" + (" in a game" if problem.coupled else ", independent")
+    elif conditions.count > 1:
+        sets = " and ".join(_distinguishing_sets(problem, conditions))
+        blocks = f"{conditions.count} independent blocks" + (
+            f", one for each {sets}" if sets else ""
+        )
+        yield f"a {kind} follower in {blocks}"
+    else:
+        yield f"a {kind} follower"
+    if (single.trade.blocks & ~taken["opposed"] & ~taken["paths"]).any():
         made = "made linear" if single.objective.is_linear else "simplified"
-        yield f"price × quantity in the leader's objective {made} by strong duality"
-    for name, blocks in chosen.taken.items():
-        if blocks.any():
-            yield _FORMS[name] + ("" if blocks.all() else f" (in {blocks.sum()} of them)")
+        yield f"price times quantity in the leader's objective {made} by strong duality"
+    if not conditions.linking.any():
+        yield "no free decision of the leader's affects the follower"
+        return
+    for name, chose in taken.items():
+        if chose.any():
+            yield _FORMS[name] + ("" if chose.all() else f" ({chose.sum()} of {len(chose)} blocks)")
     if len(parts.parts) > 1:
         yield f"{len(parts.parts)} independent parts, each solved on its own"
 
@@ -52,18 +58,18 @@ def recognised(parts: Parts, chosen: Reformulated) -> Iterator[str]:
 def _distinguishing_sets(problem: Problem, conditions: Conditions) -> list[str]:
     """The sets of the largest indexed variable whose labels tell the blocks apart."""
     variable = max(problem.lower.variables, key=lambda each: each.size)
-    if not variable.layout:
+    if not (layout := variable.layout):
         return []
     block = conditions.block[problem.upper.size :][variable.span]
-    cells, block, count = variable.layout.cells[block >= 0], block[block >= 0], conditions.count
+    cells, block, count = layout.cells[block >= 0], block[block >= 0], conditions.count
     steady = [
         axis
         for axis, places in enumerate(cells.T * 1.0)
         if (smallest(block, places, count) == largest(block, places, count)).all()
     ]
-    if not steady or len(np.unique(cells[:, steady], axis=0)) != count:
+    if len(set(map(tuple, cells[:, steady].tolist()))) != count:
         return []
-    return [name for axis in steady if (name := variable.layout.sets[axis])]
+    return [layout.sets[axis] for axis in steady if layout.sets[axis]]
 
 
 def why_infeasible(ledger: Ledger, single: SingleLevel) -> str:

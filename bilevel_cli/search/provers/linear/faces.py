@@ -201,12 +201,15 @@ class Faces:
 class Replies:
     """The optimal replies of a part's linear followers, with their multipliers."""
 
-    def __init__(self, faces: Faces, rows: Array, own: Array, cost: Array, slopes: Matrix) -> None:
+    def __init__(
+        self, faces: Faces, rows: Array, own: Array, cost: Array, slopes: Matrix, reads: Matrix
+    ) -> None:
+        self.reads = reads
         self.faces, self.at, self.cost, self.slopes = faces, rows, cost, slopes
         self._restriction = Restriction(faces.rows.take(rows), ~own)
 
     def at_x(self, z: Array, clock: Clock) -> Array | None:
-        """z with a reply to its x, and the multipliers of the inequalities."""
+        """z with a reply to its x, the multipliers of the inequalities, and the duals."""
         faces, program, rows = self.faces, self.faces.program, self._restriction.rows
         cost, sizes = self.cost + self.slopes @ z, np.abs(self.cost) + abs(self.slopes) @ np.abs(z)
         sides = rows.floors, faces.ceilings(z)[self.at]
@@ -219,4 +222,6 @@ class Replies:
         matrix = rows.linear + rows.products.slopes(z, rows.linear.shape)
         reduced = np.where(pairs.upper, -1, 1) * (cost - matrix.T @ found.duals)[pairs.column]
         z[pairs.multiplier] = np.where(pairs.row == NOBODY, reduced, -duals[pairs.row]).clip(0)
+        read = self.reads.columns
+        z[read] = -(self.reads.T @ found.duals)[read]
         return z

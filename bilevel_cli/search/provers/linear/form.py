@@ -23,7 +23,8 @@ class Form:
 
     A column's `owner` is the follower that chooses it, and pays `cost + slopes @ z` at the margin.
     The followers mind `rows` and the bounds `own_low` and `own_high`. What presolving takes from
-    their sight stays in `spare`, so every point is still one of the user's model.
+    their sight stays in `spare`, so every point is still one of the user's model. That has
+    the equation of each `slack` column too. `duals` are the columns that stand for duals.
 
     Subjects are numbered: the columns, then the followers' rows, then the leader's.
     `errors` has, by subject, what a row's side is off by with its binaries at one.
@@ -44,6 +45,7 @@ class Form:
     spare: Rows
     errors: Array
     duals: Array
+    slack: Array
 
     @property
     def width(self) -> int:
@@ -139,6 +141,7 @@ def form_of(problem: Problem) -> Form:
         own_high=np.where(owner == NOBODY, np.inf, high),
         spare=rows.take(np.zeros(0, int)),
         duals=np.arange(found.split - sum(each.size for each in problem.duals), found.split),
+        slack=np.zeros(width, bool),
         errors=np.concatenate([np.zeros(width), _errors(problem, rows, integer * 1.0)]),
     )
 

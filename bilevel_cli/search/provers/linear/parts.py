@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ....numerics.clock import Clock
+from ....numerics.arrays import distinct
+from ....numerics.clock import Allowance, Clock
 from ....numerics.mip import MixedProgram
 from ....numerics.triplets import Array, components, marked, totals
 from ...ledger import Ledger, Offer
@@ -20,8 +21,10 @@ from .single_level import SingleLevel
 # More parts than this share their searches.
 MOST_PARTS = 2000
 DESCENT_STEPS = 50
+LARGEST_CURVED = 300
 # A gain below this share of the objective's terms is rounding.
 NOISE = 1e-11
+MISSED = 1e-9
 
 
 class Part:
@@ -38,7 +41,7 @@ class Part:
         self.columns, self.rows, self.relaxed = split
         conditions = single.conditions
         self.conditions = self.columns[self.columns >= single.form.width] - single.form.width
-        self.blocks = np.unique(conditions.row_block[self.conditions])
+        self.blocks = distinct(conditions.row_block[self.conditions])
         self.best: Array | None = None
         self.value, self.source = math.inf, ""
         # A direction from the best point in which F falls without limit.
@@ -50,6 +53,13 @@ class Part:
     def links(self) -> Array:
         """The places of the leader's variables that a follower minds."""
         return np.flatnonzero(self.single.conditions.linking[self.columns])
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether all that the leader chooses is whole, so that a pattern leaves only ties."""
+        form = self.single.form
+        x = self.columns[self.columns < form.split]
+        return bool((form.integer | (form.low == form.high))[x].all())
 
     @cached_property
     def faces(self) -> Faces:
@@ -79,7 +89,30 @@ class Part:
         at = self.conditions[~conditions.is_bound[self.conditions]]
         rows = np.searchsorted(self.rows, single.frame_row[at])
         own = np.append(form.owner[z] != NOBODY, rest > 0)
-        return Replies(self.faces, rows, own, np.append(form.cost[z], rest), slopes)
+        reads = conditions.rows.reads.take(self.conditions).moved(self._place, len(self.columns))
+        bound = conditions.is_bound[self.conditions]
+        return Replies(
+            self.faces,
+            rows,
+            own,
+            np.append(form.cost[z], rest),
+            slopes,
+            reads.take(np.flatnonzero(~bound)),
+        )
+
+    def least(self) -> float:
+        """What the variables' ranges alone leave possible for F."""
+        F, width = self.F, self.single.form.width
+        low, high = (
+            np.append(end, 0)[self.columns.clip(max=width)] for end in self.single.conditions.box
+        )
+        _, first, second, values = F.curved
+        corners = [values * a[first] * b[second] for a in (low, high) for b in (low, high)]
+        linear = F.cost * np.where(F.cost > 0, low, np.where(F.cost < 0, high, 0))
+        terms = np.append(
+            linear, np.nan_to_num(corners, nan=0, posinf=np.inf, neginf=-np.inf).min(axis=0)
+        )
+        return F.constant + float(terms.sum() - NOISE * np.abs(terms).sum())
 
     def noise(self, z: Array) -> float:
         return NOISE * self.F.magnitude(z)
@@ -89,6 +122,33 @@ class Part:
         if better := value < self.value - self.noise(z):
             self.best, self.value, self.source = z, value, source
         return better
+
+    def allows(self, z: Array, only_x: bool = False) -> bool:
+        """Whether z meets the leader's rows and the spare ones; or those in x alone."""
+        single = self.single
+        rows = self.faces.rows.take(self.rows < single.leader.size + single.form.spare.size)
+        first_dual = single.form.split - len(single.form.duals)
+        later = self.columns >= (first_dual if only_x else single.form.width)
+        unknown = marked(rows.linear.rows[later[rows.linear.columns]], rows.size)
+        unknown |= marked(rows.products.rows[later[rows.products.second]], rows.size)
+        values = rows.linear @ z + rows.products.at(z, rows.size)
+        missed = np.maximum(rows.floors - values, values - rows.ceilings) > MISSED
+        return not (missed & ~unknown if only_x else missed | unknown).any()
+
+    def take_reply(self, z: Array, source: str, clock: Clock) -> bool:
+        """Keep z's x with the follower's own choice of reply, if the leader's rows allow that."""
+        replied = self.replies.at_x(self.faces.whole(z), clock) if self.replies else None
+        if replied is None:
+            return False
+        rows, slack = self.faces.rows, np.append(self.single.form.slack, False)
+        at = rows.linear.where(slack[self.columns.clip(max=len(slack) - 1)][rows.linear.columns])
+        values = rows.linear @ replied + rows.products.at(replied, rows.size)
+        replied[at.columns] += (rows.ceilings - values)[at.rows] / at.values
+        whole = self.faces.whole(replied)
+        if np.abs(whole - replied).max() > MISSED or not self.allows(whole):
+            return False
+        self.keep(whole, source)
+        return True
 
     def _patterns(self, z: Array, exact: bool, clock: Clock) -> Iterator[tuple[Array, Array]]:
         faces = self.faces
@@ -100,13 +160,19 @@ class Part:
             yield replied, faces.by_multipliers(replied)
 
     def settle(
-        self, z: Array, exact: bool, goal: float, source: str, clock: Clock, thorough: bool = True
+        self,
+        z: Array,
+        exact: bool,
+        goal: float,
+        source: str,
+        clock: Clock,
+        allowance: Allowance | None = None,
     ) -> Array | None:
         """The best feasible point that z leads to, trying no further once F is down to `goal`.
-        Unless z is `exact`, only its x is of use. Unless `thorough`, the first descent will do."""
+        Unless z is `exact`, only its x is of use. With an `allowance`, one descent will do."""
         best, least = None, math.inf
         for start, tight in self._patterns(self.faces.whole(z), exact, clock):
-            if found := self._descent(start, tight, goal, clock):
+            if found := self._descent(start, tight, goal, allowance or Allowance(clock, math.inf)):
                 if found.ray is not None:
                     self.keep(found.z, source)
                     self.ray, self.best = found.ray, found.z
@@ -114,16 +180,19 @@ class Part:
                     return found.z
                 if (value := self.F.value(found.z)) < least:
                     best, least = found.z, value
-                if least <= goal or not thorough:
+                if least <= goal or allowance:
                     break
         if best is not None:
             self.keep(best, source)
         return best
 
-    def _descent(self, z: Array, tight: Array, goal: float, clock: Clock) -> Point | None:
+    def _descent(self, z: Array, tight: Array, goal: float, allowance: Allowance) -> Point | None:
         """From face to neighbouring face, while that gains."""
+        clock = allowance.clock
         point, stalls = self.faces.best(z, tight, clock), 0
         for _ in range(DESCENT_STEPS):
+            if allowance.spent:
+                break
             if point is None or not point.flips.any() or (value := self.F.value(point.z)) <= goal:
                 break
             tight = tight ^ point.flips
@@ -169,6 +238,7 @@ class Parts:
         edges = [
             relaxed.links(),
             F.links(),
+            (conditions.prices.rows, conditions.prices.columns),
             (inside, width + conditions.block[inside]),
             (switched.switch[switched.linear.rows], switched.linear.columns),
         ]
@@ -184,11 +254,18 @@ class Parts:
         part = np.where(hard, np.cumsum(hard) - 1, 0)[part] % MOST_PARTS
         # A switched row with no entries belongs to the first part, so its switch must too.
         lone = switched.switch[switched.linear.counts == 0]
-        return np.unique(np.where(np.isin(part, part[lone]), 0, part), return_inverse=True)[1]
+        return np.unique(np.where(marked(part[lone], width)[part], 0, part), return_inverse=True)[1]
 
     @property
     def value(self) -> float:
         return sum(part.value for part in self.parts)
+
+    @property
+    def is_unwieldy(self) -> bool:
+        """Whether a quadratic follower has a block too large for the simplex method to serve."""
+        conditions = self.single.conditions
+        sizes = np.bincount(conditions.block[conditions.variables], minlength=conditions.count)
+        return bool((sizes[conditions.curved] > LARGEST_CURVED).any())
 
     def adopt(self) -> None:
         """Take in the ledger's best point, if another stage found it."""

@@ -167,7 +167,8 @@ def _remove_slacks(form: Form) -> bool:
     form.spare = Rows.stacked([form.spare, rows.take(row)])
     linear = matrix.where(~marked(entry, matrix.size))
     form.rows = replace(rows, linear=linear, floors=floors, ceilings=ceilings)
-    _disown(form, marked(column, form.width))
+    form.slack[column] = True
+    _disown(form, form.slack)
     return True
 
 

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
+from ....numerics.arrays import distinct
 from ....numerics.clock import Clock
-from ....numerics.mip import MixedProgram, Tree, spread
+from ....numerics.mip import ACCURACY, MixedProgram, Tree, spread
 from ....numerics.simplex import Simplex
-from ....numerics.triplets import Array, Products, marked
+from ....numerics.triplets import Array, Products
+from .boxes import bounds_by_simplex
 from .parts import Part
+from .squares import as_squares
 from .trading import is_convex
 
 SOURCE = "branch and bound on the follower's optimality conditions"
@@ -23,6 +25,9 @@ SETTINGS = {
     "Presolve": "FAST",
     "Heuristics": "FAST",
     "Separating": "OFF",
+    **{f"heuristics/{name}diving/freq": -1 for name in ("adaptive", "conflict", "farkas")},
+    **{f"constraints/SOS1/max{name}": 0 for name in ("sosadjacency", "tightenbds", "extensions")},
+    "constraints/SOS1/implprop": False,
     "presolving/maxrestarts": 0,
     "branching/relpscost/maxreliable": 1,
 }
@@ -30,7 +35,6 @@ SETTINGS = {
 # a factor that has no bound, the bound is off by up to its root.
 FINE_COSTS = 1e-9
 CURVED_SETTINGS = {
-    "numerics/dualfeastol": FINE_COSTS,
     "Separating": "FAST",
     "heuristics/subnlp/freq": -1,
     "heuristics/multistart/freq": -1,
@@ -43,8 +47,6 @@ EXACT_WORK = 40.0
 CONFIRMING_WORK = 2000.0
 # With coefficients further apart than this in one row, SCIP's bound is not believed.
 MOST_SPREAD = 1e7
-# Linear programs look for the bounds of up to this many factors of products.
-MOST_BOUNDED = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +66,20 @@ class Proof:
     """
 
     def __init__(
-        self, part: Part, piece: Piece, plain: Callable[[], Piece], models: list[Any]
+        self,
+        part: Part,
+        piece: Piece,
+        plain: Callable[[], Piece],
+        models: list[Any],
+        megabytes: float,
     ) -> None:
         self.part, self.piece, self._models = part, piece, models
         self._plain: Callable[[], Piece] | None = plain
         self._tree: Tree | None = None
+        self._memory = {"limits/memory": megabytes}
         self._depth, self._deepenings = math.inf, 0
         self._seen, self._started, self._endless = math.inf, False, False
-        self.bound, self.finished = -math.inf, False
+        self.bound, self.finished = part.least(), False
         self.doubt: str | None = None
         self._rest: tuple[float, float] | None = None
 
@@ -116,13 +124,15 @@ class Proof:
             self.finished = True
         elif end in ("failed", "unbounded"):
             self.bound = max(self.bound, bound)
+            if tree.out_of_memory:
+                self._plain = None
             self._retry("SCIP could not finish its search" if end == "failed" else _NO_FLOOR)
         elif end != "paused" and tree.on_floor:
             self._deepen()
         elif bound == math.inf and not self._confirmed(tree_clock):
             self._retry("SCIP's searches disagree")
         elif bound > self.part.value + max(size, gap[1]):
-            self.bound = -math.inf
+            self.bound = self.part.least()
             self._retry("a feasible point beats SCIP's bound")
         else:
             self.bound = max(self.bound, bound)
@@ -133,16 +143,12 @@ class Proof:
                 self._release()
 
     def _planted(self, clock: Clock) -> Tree | None:
-        if not self._started:
-            self._started = True
-            self._depth = DEPTH if self._needs_floor(clock) else math.inf
-        if self.is_curved and not self._is_boxed(clock):
-            self.finished, self.doubt = True, "it multiplies variables that have no bounds"
+        self.prepare(clock)
+        if self.finished:
             return None
         tree = self._new_tree({})
         if spread(tree.scaled.rows) <= MOST_SPREAD:
             return tree
-        self.bound = -math.inf
         self._retry("its coefficients are too far apart for SCIP's tolerances")
         return None
 
@@ -151,41 +157,33 @@ class Proof:
         reports false optima otherwise. Bounds that linear programs find are put in."""
         program = self.piece.program
         products = program.products
-        if not is_convex(program.curved):
+        if is_convex(program.curved):
+            program = as_squares(program)
+        else:
             products = Products.joined([products, program.curved])
-        low, high = program.low.copy(), program.high.copy()
-        box, own = self.part.single.conditions.box, self.part.columns[self.piece.places]
-        own = own[own < len(box[0])]
-        factors = np.intersect1d(np.append(products.first, products.second), np.arange(len(own)))
-        low[factors] = np.maximum(low[factors], box[0][own[factors]])
-        high[factors] = np.minimum(high[factors], box[1][own[factors]])
-        endless = np.intersect1d(
-            np.append(products.first, products.second), np.flatnonzero(np.isinf(high - low))
-        )
-        if 0 < len(endless) <= MOST_BOUNDED:
-            linear = ~marked(program.products.rows, len(program.floors))
-            sides = (
-                np.where(linear, program.floors, -np.inf),
-                np.where(linear, program.ceilings, np.inf),
-            )
-            simplex = Simplex(replace(program, floors=sides[0], ceilings=sides[1]))
-            for column, (sign, ends) in product(endless, ((1.0, low), (-1.0, high))):
-                if np.isinf(ends[column]):
-                    found = simplex.solve(clock, sign * marked(column, len(low)))
-                    if found.end == "infeasible":
-                        return True
-                    if found.solved:
-                        value, unit = found.point[column], simplex.units.columns[column]
-                        ends[column] = value - sign * 1e-6 * (abs(value) + unit)
+        factors = distinct(np.append(products.first, products.second))
+        low, high = bounds_by_simplex(program, factors, clock)
         self.piece = replace(self.piece, program=replace(program, low=low, high=high))
         bounded = np.isfinite(high - low)
-        self._endless = not (bounded[products.first] & bounded[products.second]).all()
+        self._endless = not bounded[factors].all()
         return bool((bounded[products.first] | bounded[products.second]).all())
 
     def _new_tree(self, more: dict[str, Any]) -> Tree:
-        settings = SETTINGS | (CURVED_SETTINGS if self.is_curved else {}) | more
+        settings = SETTINGS | (CURVED_SETTINGS if self.is_curved else {}) | self._memory | more
+        if self._endless:
+            settings["numerics/dualfeastol"] = FINE_COSTS
         model = self._models.pop() if self._models else None
         return Tree(self.piece.program, settings, self._depth, model, min(0.0, self.part.value))
+
+    def prepare(self, clock: Clock) -> None:
+        """See whether the objective needs a floor. That may give a first bound."""
+        if (self.part.relaxed.low > self.part.relaxed.high).any():
+            self.bound, self.finished = math.inf, True
+        elif not self._started:
+            self._started = True
+            if self.is_curved and not self._is_boxed(clock):
+                self.finished, self.doubt = True, "it multiplies variables that have no bounds"
+            self._depth = DEPTH if self._needs_floor(clock) else math.inf
 
     def _needs_floor(self, clock: Clock) -> bool:
         program = self.piece.program
@@ -194,17 +192,27 @@ class Proof:
         used = np.flatnonzero(program.cost)
         ends = np.where(program.cost > 0, program.low, program.high)[used]
         factors = np.append(program.curved.first, program.curved.second)
-        if np.isfinite(np.append(ends, (program.high - program.low)[factors])).all():
+        squares = (program.curved.first == program.curved.second) & (program.curved.values > 0)
+        spans = (program.high - program.low)[factors[~np.tile(squares, 2)]]
+        if np.isfinite(np.append(ends, spans)).all():
             return False
-        return self.is_curved or not Simplex(program).solve(clock).solved
+        if self.is_curved or not (found := (simplex := Simplex(program)).solve(clock)).solved:
+            return True
+        hidden = ACCURACY * program.magnitude(found.point)
+        hidden += simplex.shortfall(found.point, found.duals)
+        self.bound = max(self.bound, program.value(found.point) - max(0.0, hidden))
+        return False
 
     def _settle(self, point: Array, value: float, clock: Clock) -> None:
         part, piece = self.part, self.piece
         z = np.clip(0.0, part.relaxed.low, part.relaxed.high)
         z[piece.places] = point[: len(piece.places)]
         goal = value + 1e-8 * piece.program.magnitude(point)
-        if part.value > goal or self.is_curved:
-            part.settle(z, piece.exact, goal, SOURCE, clock)
+        if part.is_discrete and part.value > goal:
+            part.take_reply(z, SOURCE, clock)
+        wanted = part.value > goal or self.is_curved
+        if wanted and part.settle(z, piece.exact, goal, SOURCE, clock) is None:
+            part.take_reply(z, SOURCE, clock)
 
     def _confirmed(self, clock: Clock) -> bool:
         """Whether a search without presolving finds no point either."""

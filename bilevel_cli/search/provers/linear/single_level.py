@@ -9,16 +9,18 @@ import numpy as np
 
 from ....model.polynomials import Polynomials
 from ....model.problem import Problem
+from ....numerics.arrays import distinct
 from ....numerics.balance import balanced
 from ....numerics.clock import Clock
 from ....numerics.mip import MixedProgram
-from ....numerics.triplets import Array
+from ....numerics.triplets import Array, marked
 from .conditions import Conditions
 from .draft import Draft, program_of
 from .form import form_of
 from .networks import Networks
 from .presolve import presolve
 from .reformulations.duality import by_duality
+from .reformulations.envelopes import add_envelopes
 from .reformulations.opposed import by_opposition
 from .reformulations.pairs import by_pairs
 from .reformulations.paths import by_paths
@@ -59,10 +61,10 @@ class SingleLevel:
         self.unit = balanced(relaxed.rows, sides, bounds, relaxed.integer).columns
 
     def _traded_rows(self, rows: Rows) -> Rows:
-        chosen = np.unique(rows.products.rows)[:MOST_TRADED_ROWS]
+        chosen = distinct(rows.products.rows)[:MOST_TRADED_ROWS]
         if not len(chosen):
             return rows
-        parts = [rows.take(np.setdiff1d(np.arange(rows.size), chosen))]
+        parts = [rows.take(~marked(chosen, rows.size))]
         for index in chosen:
             row = rows.take(index[None])
             function = Polynomials(np.zeros(1), row.linear, row.products)
@@ -105,6 +107,7 @@ class SingleLevel:
         self._limit_multipliers(draft, (taken["opposed"] | taken["duality"]) & ~conditions.read)
         if not whole:
             take("pieces", by_pieces(draft, left, objective, self.leader.columns, clock))
+        add_envelopes(draft, left)
         take("pairs", by_pairs(draft, left.copy()))
         return Reformulated(draft.finished(summed([objective, *draft.objective])), draft, taken)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....model.problem import Problem
+from ....numerics.mip import MEGABYTES
 from ....numerics.triplets import components, marked, smallest
 from ...ledger import Ledger
 from ...stage import Stage, Turn
@@ -22,6 +23,7 @@ from .single_level import Reformulated
 # The share of the gap that the parts' searches may leave between them.
 MARGIN = 0.8
 LEAST_WORK = 100.0
+LEAST_MEGABYTES = 100.0
 # Time kept back from SCIP for the polish and the check: this share, or a multiple of the last's.
 RESERVE_SHARE, RESERVE_FACTOR = 0.03, 2.0
 # With products left for SCIP, the general route gets its chance after this many turns.
@@ -44,6 +46,8 @@ class Linear(Stage):
     def run(self, turn: Turn) -> bool:
         with np.errstate(all="ignore"):
             self._parts = parts = parts_of(self.ledger)
+            if parts.is_unwieldy and not (turn.patient and self.ledger.best):
+                return False
             if not self._proofs:
                 self._begin(parts, turn)
             try:
@@ -60,12 +64,16 @@ class Linear(Stage):
         ledger.details["reformulations"] = {
             name: int(blocks.sum()) for name, blocks in chosen.taken.items() if blocks.any()
         }
+        megabytes = max(MEGABYTES / len(parts.parts), LEAST_MEGABYTES)
         self._proofs = [
-            Proof(part, piece, partial(self._plain_piece, index), models)
+            Proof(part, piece, partial(self._plain_piece, index), models, megabytes)
             for index, (part, piece) in enumerate(
                 zip(parts.parts, _pieces(parts, chosen), strict=True)
             )
         ]
+        for proof in self._proofs:
+            proof.prepare(turn.clock)
+        self._prove()
         self._reserve = RESERVE_SHARE * min(turn.clock.remaining, 60.0)
 
     @cached_property
@@ -77,6 +85,8 @@ class Linear(Stage):
 
     def _search(self, parts: Parts, turn: Turn) -> bool:
         ledger, proofs = self.ledger, self._proofs
+        if self._is_impossible(parts, proofs):
+            return False
         while not (ledger.done or turn.spent):
             if not (waiting := self._waiting()):
                 return self._give_up(parts)
@@ -88,8 +98,7 @@ class Linear(Stage):
                 if not tree_clock.expired:
                     proof.advance(turn.clock, tree_clock, work, self._gap(proof))
                 proof.part.closed = proof.gap <= ledger.gap / len(proofs)
-                if proof.bound == math.inf:
-                    ledger.prove_infeasible(SOURCE, why_infeasible(ledger, parts.single))
+                if self._is_impossible(parts, [proof]):
                     return False
             started = time.perf_counter()
             parts.offer()
@@ -97,9 +106,17 @@ class Linear(Stage):
                 self._reserve = max(self._reserve, RESERVE_FACTOR * (time.perf_counter() - started))
             if unbounded(ledger, parts):
                 return False
-            ledger.prove(min(sum(proof.bound for proof in proofs), ledger.F), SOURCE)
+            self._prove()
         curved = any(proof.is_curved and not proof.finished for proof in proofs)
         return not curved or turn.index + 1 < CURVED_TURNS or self._gaining(turn)
+
+    def _is_impossible(self, parts: Parts, proofs: list[Proof]) -> bool:
+        if impossible := any(proof.bound == math.inf for proof in proofs):
+            self.ledger.prove_infeasible(SOURCE, why_infeasible(self.ledger, parts.single))
+        return impossible
+
+    def _prove(self) -> None:
+        self.ledger.prove(min(sum(proof.bound for proof in self._proofs), self.ledger.F), SOURCE)
 
     def _gaining(self, turn: Turn) -> bool:
         return turn.patient and self.ledger.bound is not None and self.ledger.best is not None

@@ -13,7 +13,16 @@ import numpy as np
 
 from ....model.polynomials import Polynomials
 from ....numerics.definite import is_semidefinite
-from ....numerics.triplets import Array, Matrix, Products, merged, potentials, runs, starts_of
+from ....numerics.triplets import (
+    Array,
+    Matrix,
+    Products,
+    merged,
+    places,
+    potentials,
+    runs,
+    starts_of,
+)
 from .conditions import Conditions
 from .rows import NOBODY
 
@@ -71,13 +80,10 @@ class Trade:
 
         def coefficients(first: Array, second: Array) -> Array:
             wanted = np.minimum(first, second) * conditions.width + np.maximum(first, second)
-            at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            return np.where(keys[at] == wanted, products.values[at], 0.0)
+            return np.append(products.values, 0.0)[places(keys, wanted)]
 
         # The height of a multiplier is its weight, and that of a variable is minus its weight.
         height = np.zeros(conditions.width)
-        if not len(keys):
-            return height[width:], height[:width]
         sums = -coefficients(own.columns, mu[own.rows]) / own.values
         if sums.any():
             height = potentials(own.columns, mu[own.rows], sums, conditions.width)

@@ -13,7 +13,8 @@ from __future__ import annotations
 import numpy as np
 
 from .....model.polynomials import Polynomials
-from .....numerics.triplets import Array, largest, marked, smallest, totals
+from .....numerics.arrays import distinct
+from .....numerics.triplets import Array, largest, marked, places, smallest, totals
 from ..draft import Draft
 from ..networks import Networks, distances
 from .duality import close_gaps, narrow
@@ -125,8 +126,11 @@ def _delete(draft: Draft, arcs: Array, blocks: Array) -> None:
     draft.high[arcs] = draft.low[arcs]
     bounds = conditions.own.where(conditions.is_bound[conditions.own.rows])
     lower, upper = bounds.where(bounds.values < 0), bounds.where(bounds.values > 0)
-    draft.low[conditions.multipliers[lower.rows[np.isin(lower.columns, arcs)]]] = -np.inf
-    floored = blocks & ~conditions.blocks_of(np.setdiff1d(conditions.variables, lower.columns))
+    draft.low[
+        conditions.multipliers[lower.rows[marked(arcs, draft.width)[lower.columns]]]
+    ] = -np.inf
+    free = np.isinf(conditions.form.own_low[conditions.variables])
+    floored = blocks & ~conditions.blocks_of(conditions.variables[free])
     draft.high[conditions.multipliers[upper.rows[floored[conditions.row_block[upper.rows]]]]] = 0.0
 
 
@@ -142,14 +146,15 @@ def _cap_prices(draft: Draft, arcs: Array, room: Array) -> None:
     draft.cap(arc[used], price[used], caps[used])
 
     (_, first, second, _), linear, width = form.F.products, form.F.linear, form.width
-    unpaid = ~np.isin(first * width + second, price * width + arc) | (form.low[second] != 0)
+    paid = places(distinct(price * width + arc), first * width + second) >= 0
+    unpaid = ~paid | (form.low[second] != 0)
     others = conditions.prices.where(
         ~marked(arcs, width)[conditions.prices.rows] | (conditions.prices.values < 0)
     )
     elsewhere = [form.leader.columns, form.spare.columns, form.rows.columns, others.columns]
     elsewhere += [first[unpaid], second, linear.columns[linear.values < 0]]
     elsewhere += [np.flatnonzero(form.binary)]
-    free = np.setdiff1d(price, np.concatenate(elsewhere))
+    free = distinct(price[~marked(np.concatenate(elsewhere), width)[price]])
     highest = largest(price, caps, width, -np.inf)[free]
     draft.high[free] = np.minimum(
         draft.high[free], np.where(form.integer[free], np.ceil(highest), highest)

@@ -4,6 +4,9 @@ This is valid for a linear block whose right-hand sides move along one direction
 t = w x. Its least cost v(t) is convex and piecewise linear, and its slope σ is a sum of
 multipliers. The points (t, σ) form a staircase, along which v and the constant term of the dual
 objective are both linear. A reply is optimal just if it costs v, and a dual if it has that term.
+
+A block whose costs move along one direction, as with a tax, is the mirror image. Then -v is convex,
+its slope is minus the quantity taxed, and the reply and the dual change places.
 """
 
 from __future__ import annotations
@@ -31,7 +34,9 @@ def by_pieces(
 ) -> Array:
     """`traded` is the objective, and `elsewhere` has the columns in the leader's rows."""
     conditions = draft.conditions
-    blocks = blocks & moved_continuously(conditions) & ~conditions.curved & ~conditions.priced
+    priced = conditions.priced
+    blocks = blocks & np.where(priced, ~conditions.shifted, moved_continuously(conditions))
+    blocks &= ~conditions.curved
     blocks &= ~conditions.switched & ~conditions.multiplied
     if not blocks.any():
         return blocks
@@ -41,7 +46,7 @@ def by_pieces(
     if not blocks.any():
         return blocks
     minded = np.concatenate([traded.linear.columns, *traded.products[1:3], elsewhere])
-    dual = conditions.read | conditions.blocks_of(minded[minded >= conditions.form.width])
+    dual = priced | conditions.read | conditions.blocks_of(minded[minded >= conditions.form.width])
     margin = BEYOND * (high - low) * dual
     curves = value_functions(conditions, blocks, direction, (low - margin, high + margin), clock)
     # Where the follower's own rows end the range, the duals there have no limit.
@@ -57,8 +62,10 @@ def by_pieces(
 
 
 def _links(conditions: Conditions) -> tuple[Array, Matrix, Array]:
-    """Each condition's slope in its block's t, each block's w, and where those say it all."""
-    given, block, size = conditions.given, conditions.row_block, conditions.rows.size
+    """The slope in its block's t of each variable's cost and of each multiplier's row, each
+    block's w, and the blocks where those say it all."""
+    given = Matrix.stacked([conditions.prices, conditions.given])
+    block, size = conditions.block, conditions.width
     moved = np.flatnonzero(given.counts)
     leading = smallest(block[moved], moved * 1.0, conditions.count, size).astype(int)
     weights = Matrix.stacked([given, Matrix.empty(1, 0)]).take(leading)
@@ -70,7 +77,7 @@ def _links(conditions: Conditions) -> tuple[Array, Matrix, Array]:
     rest = actual + expected
     sizes = smallest(actual.rows, np.abs(actual.values), len(moved))
     wrong = rest.rows[np.abs(rest.values) > PARALLEL * sizes[rest.rows]]
-    return direction, weights, ~conditions.blocks_of_rows(moved[wrong])
+    return direction, weights, ~conditions.blocks_of(moved[wrong])
 
 
 def _multiples(groups: Array, values: Array, of: Array, count: int) -> tuple[Array, Array]:
@@ -121,9 +128,15 @@ def _write(
     blocks = marked(np.array(list(curves)), count)
     starts, steps = _staircases(draft, curves, dual)
     shape = (count, draft.width)
+    mirrored, both = conditions.priced, np.append(y, mu)
+    starts[2:] = np.where(mirrored, starts[:1:-1], starts[2:])
+    steps[2:] = [
+        own.where(~mirrored[own.rows]) + other.where(mirrored[other.rows])
+        for own, other in (steps[2:], steps[:1:-1])
+    ]
     sums = [
         weights,
-        Matrix.of(block[mu], mu, direction, shape),
+        Matrix.of(block[both], both, np.append(-direction[y], direction[mu]), shape),
         Matrix.of(block[y], y, form.cost[y], shape),
         Matrix.of(block[mu], mu, sides, shape),
     ]
@@ -134,17 +147,18 @@ def _write(
     objective = totals(traded.linear.columns, traded.linear.values, conditions.width)
     tied = np.concatenate([*traded.products[1:3], elsewhere])
     cost_weight, no_y = _multiples(block[y], objective[y], form.cost[y], count)
-    no_y &= blocks & ~conditions.watched & ~conditions.blocks_of(tied[tied < form.width])
+    no_y &= blocks & ~mirrored & ~conditions.watched
+    no_y &= ~conditions.blocks_of(tied[tied < form.width])
     side_weight, no_dual = _multiples(block[mu], objective[mu], sides, count)
     no_dual &= blocks & ~conditions.blocks_of(tied[tied >= form.width])
-    no_dual &= _reads_slope(conditions, direction)
+    no_dual &= _reads_slope(conditions, direction[mu])
     for at, factors in ((2, cost_weight * no_y), (3, side_weight * no_dual)):
         used = excess[at].where(factors[excess[at].rows] != 0).scaled(-factors)
         linear = replace(used, rows=0 * used.rows, shape=(1, draft.width))
         draft.objective.append(Polynomials(np.array([factors @ starts[at]]), linear, Products()))
     draft.primal[no_y[conditions.row_block]] = False
     draft.exact[no_y], draft.dual[no_dual] = False, False
-    idle = mu[no_dual[conditions.row_block] & (direction == 0)]
+    idle = mu[no_dual[conditions.row_block] & (direction[mu] == 0)]
     draft.low[idle] = draft.high[idle] = 0.0
 
     for at, label, where in (

@@ -16,7 +16,7 @@ from .....numerics.simplex import LinearProgram, Simplex
 from .....numerics.triplets import Array, Matrix, totals
 from ..conditions import Conditions
 
-MOST_ROUNDS = 200
+MOST_ROUNDS = 600
 # A point is on a tangent if it is this near, beside the terms of the block's cost.
 ON_LINE = 1e-11
 
@@ -52,14 +52,16 @@ def value_functions(
     limits: tuple[Array, Array],
     clock: Clock,
 ) -> dict[int, Curve]:
-    """Each block's least cost as its rows move by t times `direction`, wherever t is within the
-    limits and leaves it a reply. A block whose function was not found is left out."""
+    """Each block's least cost as its rows move by t times `direction`, or minus that as its costs
+    do, wherever t is within the limits and leaves it a reply. A block whose function was not found
+    is left out."""
     form, names = conditions.form, np.flatnonzero(blocks)
     place = np.cumsum(blocks) - 1
     y = np.flatnonzero(conditions.within(blocks)[: form.width])
     at = np.flatnonzero(blocks[conditions.row_block] & ~conditions.is_bound)
     t, shape = len(y) + np.arange(len(names)), (len(at), len(y) + len(names))
-    moves = Matrix.of(np.arange(len(at)), t[place[conditions.row_block[at]]], direction[at], shape)
+    shifts, prices = direction[conditions.multipliers[at]], direction[y]
+    moves = Matrix.of(np.arange(len(at)), t[place[conditions.row_block[at]]], shifts, shape)
     program = LinearProgram(
         np.append(form.cost[y], 0.0 * t),
         conditions.own.take(at).only(y) + moves,
@@ -72,11 +74,16 @@ def value_functions(
 
     def tangents(where: Array) -> list[Tangent] | None:
         bounds = np.append(form.own_low[y], where), np.append(form.own_high[y], where)
-        if not (vertex := simplex.solve(clock, bounds=bounds)).solved:
+        charged = np.append(prices * where[owner], 0.0 * t)
+        cost, magnitudes = program.cost + charged, np.abs(program.cost) + np.abs(charged)
+        if not (vertex := simplex.solve(clock, cost, bounds=bounds, sizes=magnitudes)).solved:
             return None
-        terms = form.cost[y] * vertex.point[: len(y)]
-        values, sizes = (totals(owner, each, len(t)) for each in (terms, np.abs(terms)))
-        slopes = simplex.reduced_costs(program.cost, vertex.duals)[t]
+        reply = vertex.point[: len(y)]
+        terms = (cost[: len(y)] * reply, magnitudes[: len(y)] * np.abs(reply), prices * reply)
+        values, sizes, taxed = (totals(owner, each, len(t)) for each in terms)
+        taxed[np.abs(taxed) < ON_LINE * totals(owner, np.abs(terms[2]), len(t))] = 0.0
+        values[conditions.priced[names]] *= -1
+        slopes = simplex.reduced_costs(cost, vertex.duals)[t] - taxed
         noise = ON_LINE * (sizes + np.abs(slopes * where))
         return list(map(Tangent, *(each.tolist() for each in (where, values, slopes, noise))))
 
