@@ -257,7 +257,8 @@ def _over_bases(model, whole):
     for column, high in enumerate(np.r_[model.x_high[free], np.full(n + len(b), np.inf)]):
         lp.addCol([], cost[column], 0 if column < k else -endless, min(high, endless))
     leader = model.G[:, np.r_[free, np.ones(n, bool)]], model.g - model.G[:, : len(free)] @ whole
-    for rows, sides, equation in ((np.c_[-B, A], b, 0), (*leader, 0), (np.c_[C, model.Q, A.T], -c, 1)):
+    stationary = np.c_[C, model.Q, A.T], -c
+    for rows, sides, equation in ((np.c_[-B, A], b, 0), (*leader, 0), (*stationary, 1)):
         for row, side in zip(rows, sides, strict=True):
             entries = [(at, value) for at, value in enumerate(row.tolist()) if value]
             lp.addRow(entries, side if equation else -endless, side)

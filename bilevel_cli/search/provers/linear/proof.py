@@ -36,9 +36,8 @@ SETTINGS = {
 FINE_COSTS = 1e-9
 CURVED_SETTINGS = {
     "Separating": "FAST",
-    "heuristics/subnlp/freq": -1,
-    "heuristics/multistart/freq": -1,
-    "heuristics/mpec/freq": -1,
+    # Its heuristics that call IPOPT watch no clock, and the faces make each point exact anyway.
+    "nlp/disable": True,
 }
 # The floor under an objective whose relaxation has none, a factor that lowers it, and how often.
 DEPTH, DEEPER, DEEPENINGS = 1e5, 1e2, 2

@@ -101,6 +101,7 @@ def _staircases(draft: Draft, curves: dict[int, Curve], dual: Array) -> tuple[Ar
         moves = np.zeros((4, 2 * len(slope) - 1))
         moves[0, ::2], moves[2, ::2] = widths, widths * slope
         moves[1, 1::2], moves[3, 1::2] = rises, rises * t[1:-1]
+        moves[np.abs(moves) < PARALLEL * np.abs(moves).sum(axis=1, keepdims=True)] = 0.0
         steps.append(moves if dual[block] else moves[:, ::2])
         owners += [block] * steps[-1].shape[1]
     owner, nobody = np.array(owners), np.full(len(owners), NOBODY)

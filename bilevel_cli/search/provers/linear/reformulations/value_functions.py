@@ -130,7 +130,7 @@ class _Search:
             slope = left.slope if left.meets(right) else right.slope
             if self.slopes and slope - self.slopes[-1] <= ON_LINE * abs(slope):
                 self.ends[-1] = right.at
-            elif right.at > left.at:
+            elif right.at - left.at > ON_LINE * (abs(left.at) + abs(right.at)):
                 self.ends.append(right.at)
                 self.slopes.append(slope)
             self.left = self.ahead.pop()
