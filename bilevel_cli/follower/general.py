@@ -177,9 +177,13 @@ class _Solver:
         return excluded
 
     def _ran_off(self) -> bool:
-        reach = max(RUNAWAY * np.abs(self.x).max(initial=1), OUTWARD * np.abs(self.start).max())
-        if self.unbounded or not self.best or not (far := np.abs(self.best.y) > reach).any():
-            return self.unbounded
+        """Whether the best reply is far beyond both x and the start, where no bound stops it."""
+        return self.unbounded or self._is_beyond(OUTWARD * np.abs(self.start).max())
+
+    def _is_beyond(self, distance: float) -> bool:
+        reach = max(RUNAWAY * np.abs(self.x).max(initial=1), distance)
+        if not self.best or not (far := np.abs(self.best.y) > reach).any():
+            return False
         return bool(np.isinf(np.where(self.best.y > 0, self.box.high, self.box.low))[far].any())
 
     def _state(self) -> State:
@@ -190,7 +194,9 @@ class _Solver:
         self._doubt_bound()
         if self.closed:
             return "proved"
-        return "unknown" if self.clock.expired or not self.searched else "searched"
+        # So far out, a search cannot tell an optimum from a slope that has become too gentle.
+        blind = self.clock.expired or not self.searched or self._is_beyond(0.0)
+        return "unknown" if blind else "searched"
 
     def _doubt_bound(self) -> None:
         if self.best and self.best.value < self.bound - 10 * self.slack:

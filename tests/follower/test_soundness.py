@@ -117,3 +117,8 @@ def test_a_small_cost_that_is_tied_to_large_ones_is_not_spent(make):
     check = verify(problem, {"x": 0, "y": [100, 399900, 100]}).check
     assert check.caution == "tolerance"
     assert solve(problem).upper_objective == pytest.approx(0, abs=1e-6)
+
+
+def test_no_search_vouches_for_a_point_far_down_an_endless_slope(make):
+    problem = make("x + y", "-x*log(y)", x={"min": 1, "max": 3}, y={"min": 1})
+    assert not verify(problem, {"x": 1, "y": 6e25}).solved
