@@ -75,10 +75,14 @@ class Flags(NamedTuple):
 
 
 def curvatures(
-    order: Sequence[Node], ranges: dict[Node, Interval], degree: dict[Node, Array]
+    order: Sequence[Node],
+    ranges: dict[Node, Interval],
+    degree: dict[Node, Array],
+    products: bool = True,
 ) -> dict[Node, Flags]:
-    """The flags of each node, in the variables that `degree` counts."""
-    powers = convex_powers(order, ranges, degree)
+    """The flags of each node, in the variables that `degree` counts. `products` adds the rules
+    for products of powers, which cost more than all the others."""
+    powers = convex_powers(order, ranges, degree) if products else {}
 
     def visit(node: Node, args: list[Flags]) -> Flags:
         affine, fixed = degree[node] <= 1, degree[node] == 0

@@ -177,21 +177,32 @@ class Structure:
     @cached_property
     def _plainly_convex(self) -> bool:
         """Whether the rules show it over the declared bounds alone, which needs no derivative."""
-        upper, lower = self.problem.upper, self.problem.lower
+        lower = self.problem.lower
         if lower.integer.any() or (self.degree[lower.equalities] > 1).any():
             return False
-        boxes = Interval(upper.min, upper.max), Interval(lower.min, lower.max)
-        return self.follower_linear or not self._unsettled(boxes)
+        return self.follower_linear or not self._plainly_unsettled
+
+    @cached_property
+    def _plainly_unsettled(self) -> list[tuple[Node, int]]:
+        upper, lower = self.problem.upper, self.problem.lower
+        return self._unsettled((Interval(upper.min, upper.max), Interval(lower.min, lower.max)))
 
     def _unsettled(self, boxes: tuple[Interval, Interval]) -> list[tuple[Node, int]]:
         """The objective and the inequalities that the rules do not show convex over the boxes."""
         lower, ranges = self.problem.lower, intervals(self.follower_nodes, *boxes)
-        flags = curvatures(self.follower_nodes, ranges, self.degree)
-        return [
-            (root, int(row))
-            for root in (lower.objective, lower.inequalities)
-            for row in np.flatnonzero(~flags[root].convex)
-        ]
+        for products in (False, True):
+            flags = curvatures(self.follower_nodes, ranges, self.degree, products)
+            rows = [
+                (root, int(row))
+                for root in (lower.objective, lower.inequalities)
+                for row in np.flatnonzero(~flags[root].convex)
+            ]
+            if self._are_quadratic(rows):
+                break
+        return rows
+
+    def _are_quadratic(self, rows: list[tuple[Node, int]]) -> bool:
+        return all(self.degree[root][row] <= 2 for root, row in rows)
 
     def follower_convex_at(self, x: Array) -> bool:
         upper = self.problem.upper
@@ -214,8 +225,15 @@ class Structure:
             return False
         if self.follower_linear:
             return True
-        boxes = self.leader_box if x is None else Interval(x, x), self.follower_box(x)
-        unsettled = self._unsettled(boxes)
+        upper, unsettled = self.problem.upper, self._plainly_unsettled
+        boxes = Interval(upper.min, upper.max), Interval(lower.min, lower.max)
+        inside = x is None or ((upper.min <= x) & (x <= upper.max)).all()
+        # At a given x, a quadratic's Hessian says all, and narrower boxes add nothing.
+        if x is None or not (
+            inside and self._are_quadratic(unsettled) and len(unsettled) <= ROWS_TESTED
+        ):
+            boxes = self.leader_box if x is None else Interval(x, x), self.follower_box(x)
+            unsettled = self._unsettled(boxes)
         return len(unsettled) <= ROWS_TESTED and all(
             self._convex_by_parts(root, row, x, boxes) for root, row in unsettled
         )
@@ -242,7 +260,9 @@ class Structure:
         rest, function, varies = self._quadratics[root, row]
         if varies and x is None:
             return False
+        (values,) = function(self.problem.upper.start if x is None else x, self.problem.lower.start)
+        if not is_semidefinite(*function.pattern(0), values):
+            return False
         order = graph.ordered([rest])
         flags = curvatures(order, intervals(order, *boxes), degrees(order, FOLLOWER))
-        (values,) = function(self.problem.upper.start if x is None else x, self.problem.lower.start)
-        return bool(flags[rest].convex[row]) and is_semidefinite(*function.pattern(0), values)
+        return bool(flags[rest].convex[row])
