@@ -23,6 +23,7 @@ from .engine import REPLY_VIOLATION
 # Where a variable has no bound, the bound from convexity holds within this many times its size.
 REACH = 1e3
 NARROW = 1e-10
+REMEMBERED = 4
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class LocalFollower:
         self.g = rows_of(model.g, degree[self.lower.inequalities] > 0)
         self.h = rows_of(model.h, degree[self.lower.equalities] > 0)
         self._kind = model.kind
+        self._descents: dict[tuple[bytes, bytes, float], tuple[Candidate | None, float]] = {}
         rows = np.r_[degree[self.lower.inequalities], degree[self.lower.equalities]]
         self._quadratic = degree[self.lower.objective].max() <= 2 and (rows <= 1).all()
         violations = ca.vertcat(ca.fmax(self.g, 0), ca.fabs(self.h))
@@ -126,10 +128,21 @@ class LocalFollower:
         return found
 
     def descend(self, x: Array, start: Array, scale: float, clock: Clock) -> Candidate | None:
+        """A local solve. A light search and the full one after it begin alike, so the last few
+        are remembered. They count as work again, so that no run depends on those before it."""
+        key, before = (x.tobytes(), start.tobytes(), scale), clock.meter.work
+        if key in self._descents:
+            reply, work = self._descents[key]
+            clock.meter.work += work
+            return reply
         found = self.solve(x, start, scale, clock)
         reply = self.candidate(x, found.point, found.multipliers if found.converged else None)
         if reply is None and found.status == "Diverging_Iterates":
-            return self.within(x, start, REACH, scale, clock)
+            reply = self.within(x, start, REACH, scale, clock)
+        if not clock.expired:
+            self._descents[key] = reply, clock.meter.work - before
+            if len(self._descents) > REMEMBERED:
+                del self._descents[next(iter(self._descents))]
         return reply
 
     def within(

@@ -65,25 +65,27 @@ def why_infeasible(ledger: Ledger) -> str:
     if infeasible(upper, lower, False):
         names = needed(upper, lambda rest: infeasible(rest, lower, False))
         return f"The leader's constraints{names} and the follower's cannot be met together."
+    unbounded = _unbounded_somewhere(ledger, clock)
     if not upper or infeasible((), lower, True):
-        return _no_reply(ledger, clock)
-    names = needed(upper, lambda rest: infeasible(rest, lower, True))
-    return f"No optimal reply of the follower meets the leader's constraints{names}."
-
-
-def _no_reply(ledger: Ledger, clock: Clock) -> str:
-    """Why the follower has no optimal reply, as far as one decision of the leader's shows it."""
-    problem, upper = ledger.problem, ledger.problem.upper
-    x = ledger.last.x if ledger.last else ledger.tidied(upper.start, problem.lower.start)[0]
-    if best_reply(problem, x, clock=clock).state != "unbounded":
+        if unbounded:
+            return f"The follower has no optimal reply at any x. {unbounded}"
         return (
             "The follower has no optimal reply at any x: wherever its problem is feasible, it is "
             "unbounded or its optimum is not attained."
         )
+    if unbounded:
+        return f"The follower has no optimal reply that the leader's constraints allow. {unbounded}"
+    names = needed(upper, lambda rest: infeasible(rest, lower, True))
+    return f"No optimal reply of the follower meets the leader's constraints{names}."
+
+
+def _unbounded_somewhere(ledger: Ledger, clock: Clock) -> str:
+    """A sentence, if the follower is unbounded at the last decision that the search tried."""
+    problem, upper = ledger.problem, ledger.problem.upper
+    x = ledger.last.x if ledger.last else ledger.tidied(upper.start, problem.lower.start)[0]
+    if best_reply(problem, x, clock=clock).state != "unbounded":
+        return ""
     values = [f"{upper.variable_label(j)} = {figure(x[j])}" for j in range(min(len(x), NAMED))]
     where = f" at {', '.join(values)}{', ...' * (len(x) > NAMED)}" if values else ""
     verb = "falls" if problem.lower.sense > 0 else "rises"
-    return (
-        f"The follower has no optimal reply at any x. Its problem is unbounded{where}: "
-        f"its objective {verb} without limit."
-    )
+    return f"Its problem is unbounded{where}: its objective {verb} without limit."

@@ -25,7 +25,8 @@ from .multipliers import LARGEST, SMALLEST, stationarity_weights
 # SCIP's tolerance is absolute, and a follower's gap of ε can move F by √ε.
 CUT_WEIGHT = 100.0
 # A cut holds with equality at its own reply, which SCIP's propagation can then round away.
-CUT_SLACK = 1e-7
+# So it is eased by this share of its constant.
+CUT_SLACK = 1e-9
 CURVATURE_UP_TO = 4
 # A term below this share of the largest may be rounding error.
 NOISE = 1e-11
@@ -132,7 +133,8 @@ class Master:
                 rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
                 firsts = [excess.times(_weight(excess))]
                 firsts += [row.plus(excess.times(k)) for row, k in self.opposed]
-                choices += [[first.plus(Form(-CUT_SLACK)), *rows] for first in firsts]
+                eased = (each.plus(Form(-CUT_SLACK * abs(each.constant))) for each in firsts)
+                choices += [[each, *rows] for each in eased]
         reach = np.inf if self.stands_in else 0.0
         objective = self.algebra.variables[-1] if self.stands_in else self.objective
         return GlobalProgram(
