@@ -123,8 +123,11 @@ class Master:
         )
         return traded if left < before or separate else objective
 
-    def program(self, cuts: Sequence[Cut], bounds: Bounds, escape: float = 0.0) -> GlobalProgram:
-        """With `escape`, a reply must be infeasible by that much, and the bound is not valid."""
+    def program(
+        self, cuts: Sequence[Cut], bounds: Bounds, escape: float = 0.0, slack: float = 0.0
+    ) -> GlobalProgram:
+        """With `escape`, a reply must be infeasible by that much, and the bound is not valid.
+        `slack` eases each cut further."""
         choices = list(self.choices)
         for cut in cuts:
             if cut.sound or escape:
@@ -133,7 +136,9 @@ class Master:
                 rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
                 firsts = [excess.times(_weight(excess))]
                 firsts += [row.plus(excess.times(k)) for row, k in self.opposed]
-                eased = (each.plus(Form(-CUT_SLACK * abs(each.constant))) for each in firsts)
+                eased = (
+                    each.plus(Form(-slack - CUT_SLACK * abs(each.constant))) for each in firsts
+                )
                 choices += [[each, *rows] for each in eased]
         reach = np.inf if self.stands_in else 0.0
         objective = self.algebra.variables[-1] if self.stands_in else self.objective

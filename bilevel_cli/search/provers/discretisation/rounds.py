@@ -143,7 +143,9 @@ class Rounds:
             gap=gap / 4,
             tolerance=tolerance,
         )
-        program = self.master.program(work.cuts, work.boxed(self.system, box), escape)
+        # A tight cut can stall the tree, so cuts are eased until some tree has been finished.
+        slack = tolerance if self.last.end == "work" else 0.0
+        program = self.master.program(work.cuts, work.boxed(self.system, box), escape, slack)
         found = solve_globally(program, limits)
         if found.end == "infeasible" and F == math.inf and not self.master.objective.is_affine:
             # SCIP also says this of an objective that falls without limit, so ask without it.
