@@ -13,7 +13,7 @@ from ..model.graph import Array
 from ..model.problem import Problem
 from ..model.structure import structure
 from ..numerics.clock import Clock
-from .engine import FEASIBILITY_TOL, ROUNDING, Engine, Reply, allowed_gap
+from .engine import FEASIBILITY_TOL, ROUNDING, Engine, Reply, State, allowed_gap
 from .violations import as_reply
 
 __all__ = ["FEASIBILITY_TOL", "ROUNDING", "Reply", "allowed_gap", "best_reply"]
@@ -78,7 +78,7 @@ def _confirmed(problem: Problem, x: Array, reply: Reply) -> Reply:
         return reply
     if measured := as_reply(problem, x, reply.y):
         return replace(reply, y=measured[0], value=max(reply.value, measured[1]))
-    state = "unbounded" if reply.state == "unbounded" else "unknown"
+    state: State = "unbounded" if reply.state == "unbounded" else "unknown"
     return replace(reply, y=None, value=math.inf, state=state, multipliers=None)
 
 

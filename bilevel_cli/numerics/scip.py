@@ -115,6 +115,8 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
     )
     excess = overflow(program.low.tolist(), program.high.tolist(), *_forms(program, limits.cutoff))
     found, built = _solve(program, limits, points, excess.caps, floor, FAR)
+    if built and (doubt := excess.doubt or built.strained * "coefficients so far apart"):
+        return GlobalSolution("inexpressible", points=found.points, reason=doubt)
     if built and built.loosened and _is_far(found):
         # The large numbers do matter. SCIP's bound on them counts only where they are constants.
         exact, built = _solve(program, limits, points, excess.caps, floor, math.inf)
@@ -122,10 +124,6 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
             found = exact
         elif exact.points:
             found = replace(found, points=exact.points)
-    elif built and built.strained:
-        excess.doubt = "coefficients so far apart"
-    if excess.doubt and built:
-        return GlobalSolution("inexpressible", points=found.points, reason=excess.doubt)
     return replace(found, bound=found.bound / weight)
 
 

@@ -143,9 +143,15 @@ class Master:
         reach = np.inf if self.stands_in else 0.0
         objective = self.algebra.variables[-1] if self.stands_in else self.objective
         return GlobalProgram(
-            *(self.algebra, np.r_[bounds[0], -reach], np.r_[bounds[1], reach]),
-            *(np.r_[self.conditions.program.integer, False], objective),
-            *(self.inequalities, self.equalities, self.pairs, choices),
+            self.algebra,
+            np.r_[bounds[0], -reach],
+            np.r_[bounds[1], reach],
+            np.r_[self.conditions.program.integer, False],
+            objective,
+            self.inequalities,
+            self.equalities,
+            self.pairs,
+            choices,
         )
 
 
