@@ -115,7 +115,8 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
     )
     excess = overflow(program.low.tolist(), program.high.tolist(), *_forms(program, limits.cutoff))
     found, built = _solve(program, limits, points, excess.caps, floor, FAR)
-    if built and (doubt := excess.doubt or built.strained * "coefficients so far apart"):
+    if built and (excess.doubt or built.strained):
+        doubt = excess.doubt or "coefficients so far apart"
         return GlobalSolution("inexpressible", points=found.points, reason=doubt)
     if built and built.loosened and _is_far(found):
         # The large numbers do matter. SCIP's bound on them counts only where they are constants.
