@@ -22,7 +22,7 @@ from .tangent import Tangent
 
 # A reduced cost is a tie below this many tolerances, both as a share of its terms and outright.
 # The shares below are rounding errors: of its own terms, and of those of its block.
-TIE, OWN_NOISE, BLOCK_NOISE = 0.1, 1e-9, 1e-12
+TIE, OWN_NOISE, BLOCK_NOISE = 0.1, 1e-11, 1e-12
 # A Hessian is definite if it stays semidefinite with this share off its diagonal.
 DEFINITE = 1e-7
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .engine import PRECISION, ROUNDING, Reply, State
 from .reply import best_reply
 from .tangent import is_convex_at
 from .verdict import Verdict
+from .violations import misses, rounded
 
 # A solve of several followers at once is no finer than this share of the largest one's scale.
 JOINT_PRECISION = 1e-9
@@ -48,6 +49,18 @@ class Replies(Reply):
     gap: float | None = None
     fault: str = ""
     better: Point | None = None
+
+
+def blamed(problem: Problem, x: Array, y: Array, reply: Reply, better: Array) -> tuple[str, Reply]:
+    """Who gains most, for its size, by a better reply that was found later; and the replies with
+    that follower refuted."""
+    if not isinstance(reply, Replies):
+        return "The follower", reply
+    group, standings = group_of(problem), list(reply.standings)
+    before, after = (value_of(group.objectives, group.given(x, y), each) for each in (y, better))
+    who = int(((before - after) / (1 + np.abs(before))).argmax())
+    standings[who] = replace(standings[who], verdict="refuted", gap=float((before - after)[who]))
+    return f"The follower {standings[who].name}", replace(reply, standings=tuple(standings))
 
 
 def variation(problem: Problem, root: Node, x: Array, y: Array) -> Array:
@@ -144,11 +157,21 @@ class _Survey:
     def _deviating(self) -> Array:
         return self.f - self.values > self.allowed
 
+    def _outside(self) -> Array:
+        """Which followers' parts of the point break their own rows, bounds or integrality."""
+        problem, y, followers, tolerance = self.problem, self.y, self.followers, self.settings[2]
+        lower, values = problem.lower, graph.evaluate(problem.nodes, self.x, y)
+        rows = np.concatenate(misses(problem, lower, values, self.x, y, tolerance))
+        own = np.abs(y - np.clip(rounded(lower, y), lower.min, lower.max))
+        owners = followers.row_owner[~(rows <= tolerance)], followers.owner[own > tolerance]
+        return followers.among(np.concatenate(owners))
+
     def summary(self) -> Replies:
         followers, deviating = self.followers, self._deviating()
         gaps = np.maximum(self.f - self.values, 0)
         passed = (self.states == "proved") | (self.states == "searched")
-        verdicts = np.where(deviating, "refuted", np.where(passed, self.states, "unknown"))
+        refuted = deviating | self._outside()
+        verdicts = np.where(refuted, "refuted", np.where(passed, self.states, "unknown"))
         standings = tuple(
             Standing(name, f + 0.0, verdict, None if math.isnan(gap) else gap)
             for name, f, verdict, gap in zip(

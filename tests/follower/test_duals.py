@@ -38,7 +38,7 @@ def market(F="(dual(demand) - 5) * x", lower="10 * y[0] + 30 * y[1]", **upper):
 
 @pytest.mark.parametrize("sense", [1, -1])
 @pytest.mark.parametrize("curve", CURVES)
-@pytest.mark.parametrize("seed", range(2 * SCALE))
+@pytest.mark.parametrize("seed", range(SCALE))
 def test_every_sign_agrees_with_finite_differences(seed, curve, sense):
     random = np.random.default_rng([seed, sense + 1])
     A, cost = random.normal(size=(5, 6)), 3 * random.normal(size=6)

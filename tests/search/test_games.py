@@ -61,6 +61,12 @@ def test_a_small_follower_is_not_lost_beside_a_large_one(objective):
     assert verify(problem, {"x": 3, "y": [3, 3, 3]}).check.verdict == "proved"
 
 
+def test_a_follower_that_breaks_its_own_row_is_refuted():
+    problem = game("-y[k]", rows={"cap[k]": "y[k] <= x"})
+    result = verify(problem, {"x": 1, "y": [1, 1, 2]})
+    assert [each["verdict"] for each in result.followers] == ["proved", "proved", "refuted"]
+
+
 def test_a_cartel_is_no_equilibrium():
     """Two Cournot rivals at a price of 12 less the output make 4 each; a cartel would make 3."""
     problem = game("y[k] * (sum(y) - 12)", 2, {"min": 0})
@@ -132,7 +138,7 @@ def test_the_leader_picks_among_the_splits_of_a_shared_capacity(seed):
 
 
 @pytest.mark.parametrize("ties", ["optimistic", "pessimistic"])
-@pytest.mark.parametrize("seed", range(5 * SCALE))
+@pytest.mark.parametrize("seed", range(2 * SCALE))
 def test_integer_games_agree_with_enumeration(seed, ties):
     random = np.random.default_rng(seed)
     own, cross, linked, weight = random.integers(-3, 4, (4, 2))

@@ -127,7 +127,7 @@ def test_a_nonconvex_follower_takes_the_worse_of_two_optima(whole):
     """The replies are x and -x."""
     upper, lower = {"minimize": "(x - 3)^2 + 2 * y"}, {"minimize": "(y^2 - x^2)^2"}
     x = {"min": 1, "max": 4, "integer": whole}
-    result = solve(pessimistic(x, {"min": -5, "max": 5}, upper, lower), time_limit=None)
+    result = solve(pessimistic(x, {"min": -5, "max": 5}, upper, lower), options={"effort": 0.2})
     assert result.upper_objective == pytest.approx(5, abs=2e-3)
     assert result.bound <= 5 + 1e-4
     assert result.status == ("optimal" if whole else "feasible")

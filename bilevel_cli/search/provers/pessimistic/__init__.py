@@ -79,7 +79,8 @@ class Pessimistic(Stage):
         ledger, problem = self.ledger, self.problem
         x, y = entry.x[: problem.upper.size], entry.y[: problem.lower.size]
         self.tie = replace(probe(ledger, x, y), hoped=y)
-        if self.can_cut and (self.tie.missed or self.tie.F > entry.F + ledger.precision / 10):
+        harmful = self.tie.missed or self.tie.F > entry.F + ledger.precision / 10
+        if self.can_cut and harmful and self.tie.proved:
             for reply in self.tie.replies:
                 self._cut(x, reply)
 

@@ -25,12 +25,12 @@ from ...ledger import Ledger
 WORST = "the worst tied reply"
 SEARCH = "a search over the leader's variables"
 # Steps are shares of each variable's range. The first ones off a tie are short.
-FIRST_STEP, LEAST_STEP, OFF_A_TIE = 0.25, 1e-6, (1e-5, 1e-6, 1e-3)
+FIRST_STEP, LEAST_STEP, OFF_A_TIE = 0.25, 2e-6, (1e-5, 1e-6, 1e-3)
 # A descent that has not caught up with the best point ends at this step.
 COARSE_STEP, BESIDE_STEP = 1e-2, 0.05
 SAMPLINGS, SAMPLES, DIRECTIONS = 2, 12, 4
 WORK_A_PROBE = 5
-NOISE = 1e-7
+NOISE, DIGITS = 1e-7, 12
 # A slope takes an evaluation a variable, and is noise below this share of the steepest.
 MOST_SLOPES, LEAST_SLOPE = 1000, 1e-4
 
@@ -68,7 +68,7 @@ def probe(ledger: Ledger, x: Array, hint: Array, source: str = WORST, quick: boo
     group = group_of(problem)
     reply = best_reply(group.problem, group.given(x, hint), hint, *settings, quick)
     if reply.y is None or reply.state == "unbounded":
-        return Probe(x, proved=reply.state in ("infeasible", "unbounded"))
+        return Probe(x, proved=reply.state == "infeasible")
     ties, (rows, _) = ties_at(problem, x, hint, reply, *settings, quick), limits(problem)
     worst = ties.worst(problem.upper.objective)
     every = list(ties.each_worst(rows, np.arange(rows.size)))
@@ -220,12 +220,17 @@ class DirectSearch:
     def _descend(self, best: Probe, step: float, effort: Allowance) -> tuple[Probe, float]:
         """The point reached, and the step to go on with: 0 once there is nothing more to try."""
         ledger, whole = self.ledger, self.ledger.problem.upper.integer[self.free].all()
+        seen: set[bytes] = set()
         while step > (LEAST_STEP if best.F <= ledger.F + ledger.precision else COARSE_STEP):
             for move in self._moves(best.x, step):
                 if ledger.done or effort.spent:
                     return self._confirm(best), step
                 x = ledger.tidied(best.x + move, ledger.request.y)[0]
-                if (x != best.x).any() and (tried := self._at(x)).beats(best):
+                if (x == best.x).all() or (key := x.round(DIGITS).tobytes()) in seen:
+                    continue
+                seen.add(key)
+                if (tried := self._at(x)).beats(best):
+                    seen.add(best.x.round(DIGITS).tobytes())
                     best = tried
                     break
             else:
