@@ -36,6 +36,12 @@ ACCURACY = 1e-9
 NODE_WORK, ITERATION_WORK = (0.2, 5e-4), (0.02, 4e-5)
 FIRST_NODES = 200
 MEGABYTES = 1200
+_COMMON = {
+    "numerics/feastol": FEASIBILITY,
+    "limits/memory": MEGABYTES,
+    "misc/usesymmetry": 0,
+    "timing/statistictiming": False,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -261,10 +267,9 @@ class Tree:
         for name in ("Presolve", "Heuristics", "Separating"):
             if name in settings:
                 getattr(model, f"set{name}")(getattr(SCIP_PARAMSETTING, settings.pop(name)))
-        common = {"numerics/feastol": FEASIBILITY, "limits/memory": MEGABYTES}
-        model.setParams(
-            {**common, "misc/usesymmetry": 0, "timing/statistictiming": False, **settings}
-        )
+        # SCIP's propagation of pairs cuts off feasible points once a member has been aggregated.
+        model.setParam("presolving/donotaggr", bool(len(self.program.pairs)))
+        model.setParams(_COMMON | settings)
 
     def _optimise(self, clock: Clock) -> End:
         model, size = self.model, len(self._variables)
