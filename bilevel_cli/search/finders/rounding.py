@@ -95,8 +95,8 @@ class Rounding(Stage):
                     self._settle(points, points.tidied(point[: form.split]))
                 yield
             else:
-                yield from shaken(points, random)
                 self._settle(points, points.best[: form.split])
+                yield from shaken(points, points.best[: form.split], random)
 
     @staticmethod
     def _settle(points: Points, x: Array) -> None:

@@ -60,7 +60,10 @@ class Term:
         most = values * np.where(values > 0, high, low)
         sizes = np.where(low < high, np.abs(values), 0.0)
         kept = sizes > sizes.max(initial=0) / WIDEST_TERM
+        # A continuous variable is fixed, and a reply's are known, only to a solver's tolerance.
+        rough = np.where(whole[self.columns], 0.0, np.abs(values) + np.abs(most))[~kept].sum()
         noise = 1e-12 * (abs(self.side) + np.abs(most[~kept]).sum())
+        noise += rough * (PASS if self.strict else MISS)
         side, columns, values = self.side - most[~kept].sum(), self.columns[kept], values[kept]
         if side == -math.inf:
             return Term(columns[:0], values[:0], -1.0)

@@ -125,9 +125,13 @@ class Form:
         follower = self._tightened(follower, leader)
         self.leader_rows = len(leader.sides)
         self.blocks = self._blocks(follower, costs)
-        both = leader.with_rows(follower.rows, follower.sides)
-        crumbs = np.concatenate([leader.crumbs, follower.crumbs])
-        self.relaxation = self._completed(replace(both, crumbs=crumbs))
+        both = replace(
+            follower,
+            rows=Matrix.stacked([leader.rows, follower.rows]),
+            sides=np.concatenate([leader.sides, follower.sides]),
+            crumbs=np.concatenate([leader.crumbs, follower.crumbs]),
+        )
+        self.relaxation = self._completed(both)
 
     def _units(self, program: Program) -> Array:
         units = column_units(program)[: self.size]
@@ -140,18 +144,18 @@ class Form:
         own = leader.take(np.flatnonzero(alone))
         low, high = implied_bounds(own)
         boxed = replace(follower, low=low, high=high)
-        # What y's rows imply of x is left out: the finders ask about any x in the box.
-        implied = [np.concatenate([old[: self.split], new[self.split :]]) for old, new in
-                   zip((low, high), implied_bounds(boxed), strict=True)]  # fmt: skip
+        # What y's rows imply of x is left out, as the facts must hold for any x in the box.
+        ours = np.arange(follower.width) >= self.split
+        implied = np.where(ours, implied_bounds(boxed), (low, high))
         tight = without_loose_switches(replace(boxed, low=implied[0], high=implied[1]))
         changed = follower.rows.rows[tight.rows.values != follower.rows.values]
         needed = np.zeros(follower.width, bool)
         needed[follower.rows.take(distinct(changed)).columns] = True
         low, high = np.where(needed, implied[0], low), np.where(needed, implied[1], high)
-        self._box = low, high
         return replace(tight, low=low, high=high)
 
     def _blocks(self, follower: Program, costs: Array) -> list[Block]:
+        """Also notes the block that owns each element of y, and the element's place in it."""
         rows, count = follower.rows, self.size - self.split
         own = rows.where(rows.columns >= self.split)
         links = rows.only(np.arange(self.split))
@@ -199,7 +203,6 @@ class Form:
 
     def _completed(self, both: Program) -> Program:
         """Both levels' rows with the bounds that they imply, and the rows of the products."""
-        both = replace(both, low=self._box[0], high=self._box[1])
         low, high = implied_bounds(both)
         first, second = self.pairs.T
         with np.errstate(invalid="ignore"):
@@ -296,4 +299,6 @@ def _without_fixed(program: Program, split: int) -> Program:
     rows = program.rows
     fixed = ((program.low == program.high) & (np.arange(program.width) < split))[rows.columns]
     sides = program.sides - rows.where(fixed) @ program.low
-    return replace(program, rows=rows.where(~fixed), sides=sides)
+    restored = program.crumbs * (np.abs(sides) < LARGE_SIDE)
+    crumbs = program.crumbs - restored
+    return replace(program, rows=rows.where(~fixed), sides=sides + restored, crumbs=crumbs)

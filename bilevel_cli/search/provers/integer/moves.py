@@ -16,14 +16,13 @@ FAR = 1e9
 
 
 def wandering(points: Points, random: np.random.Generator) -> Iterator[None]:
-    while True:
-        yield from shaken(points, random)
+    while points.best is not None:
+        yield from shaken(points, points.best[: points.form.split], random)
 
 
-def shaken(points: Points, random: np.random.Generator) -> Iterator[None]:
-    """A descent from a few random moves away from the best point."""
-    assert points.best is not None
-    x, F = points.best[: points.form.split], math.inf
+def shaken(points: Points, x: Array, random: np.random.Generator) -> Iterator[None]:
+    """A descent from a few random moves away from x."""
+    F = math.inf
     for _ in range(random.integers(2, 6)):
         for moved in _moves(points, x, random):
             yield from _counted(points)
