@@ -27,8 +27,6 @@ TIED = 1e4
 # A variable is zero below this share of its unit, and no unit shrinks by more than this factor.
 NOISE = 1e-7
 SHRINK = 100
-# A unit is too coarse if it is this many times what the reply itself suggests.
-COARSE = 100
 
 
 def oracle(problem: Problem) -> Oracle:
@@ -38,11 +36,6 @@ def oracle(problem: Problem) -> Oracle:
 def eased(barrier: float) -> Easing:
     """The point of the path at which the reply is smoothed by so much; at zero, its end."""
     return Easing(barrier, *(share * barrier for share in EASE)) if barrier else END
-
-
-def _coarse(units: Units, fitting: Units) -> bool:
-    ratios = np.r_[units.objective / fitting.objective, units.variables / fitting.variables]
-    return bool(ratios.max() > COARSE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +139,7 @@ class Oracle:
         if not found.converged:
             return found
         units = warm.units if warm and easing != END else self._units_near(x, found)
-        if units is found.units or (easing == END and not _coarse(found.units, units)):
+        if units is found.units or (easing == END and not found.units.misfit(units)):
             return found
         again = run(replace(found, units=units))
         return again if again.converged else found
@@ -160,7 +153,9 @@ class Oracle:
                 unit[variable.span] = np.minimum(
                     np.maximum(before, unit[variable.span]), sizes.mean()
                 )
-        return self.system.units(found.y, x, np.maximum(unit, self.unit / SHRINK))
+        return self.system.units(
+            found.y, x, np.maximum(unit, np.minimum(found.units.variables, self.unit / SHRINK))
+        )
 
     def rescaled(self, answer: Answer) -> Answer:
         """The same answer, in units that suit its own neighbourhood."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..clock import Clock
 from .run import TINY, Easing, Point, Run, Sensitivity, Solution
-from .starts import cold, first_point, lifted, warm
+from .starts import by_ipopt, cold, first_point, lifted, warm
 from .system import System
 
 Array = np.ndarray
 
-COLD_STEPS, WARM_STEPS = 120, 50
+COLD_STEPS, WARM_STEPS = 100, 50
 # Residuals, in the run's units: of a solution, and of one that rounding lets come no nearer.
 TOLERANCE, STALLED_TOLERANCE = 1e-11, 1e-7
 # A point is on the path when each pair's product is within this share of the barrier.
@@ -52,7 +52,13 @@ def follow(
             return _solved(run, warm(run, start), WARM_STEPS)
         y, units = first_point(system, parameters, *start, low, high)
         run = Run(system, parameters, units, low, high, easing, clock)
-        return _solved(run, cold(run, y), COLD_STEPS)
+        found = _solved(run, cold(run, y), COLD_STEPS)
+        if found.converged or system.linear or system.is_game or clock.expired:
+            return found
+        if system.refutation(found, parameters, low, high):
+            return found
+        near = by_ipopt(system, parameters, *start, clock, low, high)
+    return follow(system, parameters, near, easing, clock, bounds) if near else found
 
 
 def settle(system: System, parameters: Array, near: Solution, clock: Clock) -> Array:
@@ -76,7 +82,7 @@ def _direction(run: Run, point: Point, residual: Array) -> tuple[Point, float]:
     there = point.moved(ahead, length)
     goal = max(target, mean * min(1.0, there.slacks @ there.duals / products.sum()) ** 3)
     if not run.system.linear:  # The barrier must not outrun what Newton's model leaves out.
-        goal = max(goal, min(mean / 2, 1e-3 * np.abs(residual).max()))
+        goal = max(goal, min(mean / 4, 1e-3 * np.abs(residual).max()))
     change = goal - products - length * ahead.slacks * ahead.duals
     return run.step(factors, point, residual, change), goal
 

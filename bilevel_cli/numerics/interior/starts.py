@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..clock import Clock
 from .run import TINY, Point, Run, Solution
 from .system import System, Units
 
@@ -11,6 +12,7 @@ Array = np.ndarray
 
 # From residuals this large, an earlier solution is a worse start than a well-centred point.
 FAR = 30.0
+SHARP = 1e-4
 # Rows that a first point typically misses by more units than this show the units to be too small.
 MISSED = 10
 
@@ -44,6 +46,20 @@ def first_point(
     return wider, system.units(wider, parameters, unit)
 
 
+def by_ipopt(
+    system: System, parameters: Array, y: Array, unit: Array, clock: Clock, low: Array, high: Array
+) -> Solution | None:
+    """IPOPT's solution as a start. Its line search copes with units that are far off."""
+    found = system.ipopt.solve(_inside(y, low, high, unit / 100), parameters, clock, (low, high))
+    if not found.converged:
+        return None
+    below, above = (np.isfinite(end) for end in (system.program.low, system.program.high))
+    on_bounds = np.r_[-found.bound_multipliers[below], found.bound_multipliers[above]]
+    unit = np.minimum(unit, np.abs(found.point).mean() or np.inf)
+    units, slacks = system.units(found.point, parameters, unit), -found.rows[: system.inequalities]
+    return Solution(found.point, found.multipliers, units, slacks, on_bounds)
+
+
 def cold(run: Run, y: Array) -> Point:
     """Every pair's product is one."""
     at = y, run.parameters, np.zeros(run.system.count)
@@ -56,7 +72,13 @@ def cold(run: Run, y: Array) -> Point:
 def warm(run: Run, start: Solution) -> Point:
     """The earlier solution, as far inside as the change in the program asks."""
     point, unit = run.scaled(start), run.units.variables
-    if not (error := np.abs(run.residual(point)).max()) < FAR:
+    # At the path's end, a cone's apex or a logarithm's edge is too sharp to back away from.
+    stuck = (
+        not run.system.linear
+        and point.slacks @ point.duals < SHARP**2
+        and run.easing.barrier >= SHARP
+    )
+    if stuck or not (error := np.abs(run.residual(point)).max()) < FAR:
         return cold(run, _inside(point.y * unit, run.low, run.high, unit))
     return lifted(run, point, max(run.easing.barrier, min(0.1 * error**2, 1.0)))
 

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from ..buffers import Buffered
+from ..ipopt import Ipopt
 from ..jacobian import sparse_jacobian
 from ..program import Program
 from .factors import Pattern
@@ -23,6 +24,7 @@ FLAT, REACH = 1e-8, 1e3
 VIOLATION = 1e-6
 # Entries below this share of their row's largest say nothing of its size.
 NEGLIGIBLE = 1e-12
+COARSE, FINE = 1e2, 1e-3
 OPERATIONS_A_UNIT = 300_000
 
 
@@ -33,6 +35,11 @@ class Units:
     variables: Array
     rows: Array
     objective: float
+
+    def misfit(self, fitting: Units) -> bool:
+        """Whether these are far too coarse, or far too fine, beside ones that fit."""
+        ratios = np.r_[self.objective / fitting.objective, self.variables / fitting.variables]
+        return bool(ratios.max() > COARSE or ratios.min() < FINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +83,7 @@ class System:
     def __init__(
         self, program: Program, operations: int, owners: tuple[Array, Array] | None = None
     ) -> None:
-        self.program, y = program, program.variables
+        self.program, self.is_game, y = program, owners is not None, program.variables
         rows = ca.densify(ca.vertcat(program.inequalities, program.equalities))
         self.size, self.count = y.numel(), rows.numel()
         self.inequalities = program.inequalities.numel()
@@ -128,10 +135,16 @@ class System:
         slopes = np.abs(self.conditions(*at)[0][: self.size]) * variables
         diagonal = self.hessian.rows == self.hessian.columns
         on = self.hessian.rows[diagonal]
-        slopes[on] += np.abs(self.hessian(*at)[diagonal]) * variables[on] ** 2
+        # A curvature holds no further than the nearest bound, where it may be infinite.
+        room = np.minimum(variables, np.minimum(y - self.program.low, self.program.high - y))
+        slopes[on] += np.abs(self.hessian(*at)[diagonal]) * (variables * room)[on]
         slopes = slopes[np.isfinite(slopes)]
         slopes = slopes[slopes > NEGLIGIBLE * slopes.max(initial=0)]
         return Units(variables, row_units, float(np.median(slopes)) if len(slopes) else 1.0)
+
+    @cached_property
+    def ipopt(self) -> Ipopt:
+        return Ipopt(self.program, max_iter=200, bound_relax_factor=0.0)
 
     @cached_property
     def pullback(self) -> Buffered:

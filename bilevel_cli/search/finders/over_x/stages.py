@@ -24,7 +24,7 @@ from .own_rows import Plain
 # Each stage's barrier, and the share of F's size that is worth a step there.
 STAGES = ((1e-2, 1e-4), (1e-4, 1e-5), (1e-6, 1e-6), (1e-9, 1e-8), (0.0, 1e-8))
 # A stage finds the exact reply after each leg of so many visits. It has two legs, and one more for
-# each so many variables. Below this barrier it has one short leg, as only digits are left to gain.
+# each so many variables. Below this barrier they are short, and end once only digits are gained.
 LEG, SHORT_LEG = 30, 12
 VARIABLES_A_LEG = 4
 FINE = 1e-8
@@ -89,10 +89,8 @@ class Stages:
 
     def _stage(self, barrier: float, share: float) -> None:
         land, leader = self.land, self.land.oracle.leader
-        legs, visits = 2 + int((self.low < self.high).sum()) // VARIABLES_A_LEG, LEG
-        if barrier < FINE and self._rounded:
-            legs, visits = 1, SHORT_LEG
-        for _ in range(legs):
+        fine = barrier < FINE and self._rounded
+        for _ in range(2 + int((self.low < self.high).sum()) // VARIABLES_A_LEG):
             apart = leader.widths(self.exact.x, self.exact.answer.y)
             visit = partial(
                 land.visit,
@@ -104,11 +102,16 @@ class Stages:
                 return
             gain, met = share * self._size(start), MET * land.tolerance
             start = self._leapt(start, visit, gain)
-            self.site, settled = self.method.descend(visit, start, gain, met, visits)
+            self.site, settled = self.method.descend(
+                visit, start, gain, met, SHORT_LEG if fine else LEG
+            )
+            settled |= fine and start.values[0] - self.site.values[0] < land.ledger.precision
             if not (exact := land.visit(self.site.x, self.exact if self.tie else self.site)):
                 return
             self.exact = exact
             self._keep(exact)
+            if not self.tie and self.site.answer.solution.units.misfit(exact.answer.solution.units):
+                self.site = exact
             if barrier and (NEARER * leader.widths(exact.x, exact.answer.y) < apart).any():
                 tight = self.method.tight
                 self._begin(exact)
