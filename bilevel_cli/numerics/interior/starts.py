@@ -12,7 +12,6 @@ Array = np.ndarray
 
 # From residuals this large, an earlier solution is a worse start than a well-centred point.
 FAR = 30.0
-SHARP = 1e-4
 # Rows that a first point typically misses by more units than this show the units to be too small.
 MISSED = 10
 
@@ -72,13 +71,7 @@ def cold(run: Run, y: Array) -> Point:
 def warm(run: Run, start: Solution) -> Point:
     """The earlier solution, as far inside as the change in the program asks."""
     point, unit = run.scaled(start), run.units.variables
-    # At the path's end, a cone's apex or a logarithm's edge is too sharp to back away from.
-    stuck = (
-        not run.system.linear
-        and point.slacks @ point.duals < SHARP**2
-        and run.easing.barrier >= SHARP
-    )
-    if stuck or not (error := np.abs(run.residual(point)).max()) < FAR:
+    if not (error := np.abs(run.residual(point)).max()) < FAR:
         return cold(run, _inside(point.y * unit, run.low, run.high, unit))
     return lifted(run, point, max(run.easing.barrier, min(0.1 * error**2, 1.0)))
 
