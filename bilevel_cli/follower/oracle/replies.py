@@ -53,7 +53,7 @@ class Oracle:
     def __init__(self, problem: Problem, unit: Array | None = None) -> None:
         facts = structure(problem)
         self.problem = self.smooth = problem
-        if facts.follower_kinks or facts.follower_norms:
+        if (facts.follower_kinks or facts.follower_norms) and not problem.coupled:
             self.smooth = problem.derived("without kinks", lambda: without_kinks(problem))
         lower, degree = self.smooth.lower, structure(self.smooth).degree
         self.size = problem.lower.size

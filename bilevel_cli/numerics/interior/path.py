@@ -125,7 +125,9 @@ def _solved(run: Run, point: Point, steps: int) -> Solution:
             residual, merits = run.residual(point), []
             continue
         merits.append(_merit(point, residual, goal))
-        allowed = np.inf if run.system.linear else max(*merits[-4:], TOLERANCE**2)
+        # Beside a cone's apex or a logarithm's edge, lowering the barrier always costs accuracy.
+        floor = 1.0 if products.sum() > 2 * goal * len(products) else TOLERANCE**2
+        allowed = np.inf if run.system.linear else max(*merits[-4:], floor)
         for _ in range(HALVINGS):
             trial = point.moved(step, length)
             left = run.residual(trial)

@@ -99,6 +99,7 @@ class Stages:
                 widths=leader.sharp + barrier**0.5 * apart,
             )
             if not (start := visit(self.site.x, self.site)):
+                self.tie = 0.0  # The tilt may be what has no solution, as with a concave F.
                 return
             gain, met = share * self._size(start), MET * land.tolerance
             start = self._leapt(start, visit, gain)
