@@ -40,6 +40,8 @@ _COMMON = {
     "numerics/feastol": FEASIBILITY,
     "limits/memory": MEGABYTES,
     "misc/usesymmetry": 0,
+    # Bounds that chase each other can keep presolving going for ever.
+    "presolving/maxrounds": 30,
     "timing/statistictiming": False,
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
@@ -11,11 +12,13 @@ import numpy as np
 
 from .balance import balanced, cost_units
 from .clock import Clock
+from .interrupts import silenced
 from .triplets import Array, Matrix, grouped, largest
 
 End = Literal["solved", "infeasible", "unbounded", "failed"]
 
 TOLERANCE = 1e-9
+HUGE = 1e30
 # Independent parts share a solver up to about this many rows and columns.
 GROUP_SIZE = 800
 # What rounding leaves of a reduced cost: beside its own terms, and beside its part's largest.
@@ -74,7 +77,9 @@ class _Group:
         if new_costs or new_region or not self._last.solved:
             lp.setRealParam(self._time_limit, min(max(clock.remaining, 1e-3), 1e9))
             try:
-                lp.solve(dual=new_region)
+                # Only a solve with no basis presolves, which may print a warning.
+                with nullcontext() if self._last.solved else silenced():
+                    lp.solve(dual=new_region)
                 self._last = self._outcome()
             except Exception:  # PySCIPOpt raises no narrower type for numerical trouble.
                 self._last = Vertex("failed")
@@ -150,6 +155,8 @@ class Simplex:
         if (low > high).any() or (floors > ceilings).any():  # The solver would accept these.
             return Vertex("infeasible")
         cost = program.cost if cost is None else cost
+        if not np.concatenate([np.abs(cost), low, -high, floors, -ceilings]).max(initial=0) < HUGE:
+            return Vertex("failed")
         sizes = (cost if sizes is None else sizes) * units.columns
         unit = cost_units(units.column_part, sizes, units.count)
         scaled = (

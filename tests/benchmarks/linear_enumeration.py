@@ -7,15 +7,14 @@ import math
 import sys
 from collections import Counter
 
-from bilevel_cli import solve
-from tests.search.linear_models import disagreement, drawn, enumerated
+from tests.search.linear_models import disagreement, drawn, enumerated, solve_linearly
 
 
 def main(count=5000, first=0):
     outcomes, kinds, taken = Counter(), Counter(), Counter()
     for seed in range(first, first + count):
         model, document, money = drawn(seed)
-        expected, result = enumerated(model), solve(document, time_limit=20)
+        expected, result = enumerated(model), solve_linearly(document, time_limit=20)
         fault = disagreement(result, expected, money)
         outcomes[fault or "agree"] += 1
         kinds[

@@ -3,9 +3,13 @@
 import itertools
 import math
 from dataclasses import dataclass, field
+from unittest import mock
 
 import numpy as np
 from pyscipopt import LP
+
+import bilevel_cli
+from bilevel_cli.methods import auto
 
 
 @dataclass
@@ -284,6 +288,13 @@ def _over_bases(model, whole):
             elif lp.getDualRay() is None:
                 assert lp.getPrimalRay() is not None
                 yield -math.inf
+
+
+def solve_linearly(problem, **settings):
+    """With the linear route first, since the smallest models would not reach it."""
+    routes = sorted(auto.AUTO, key=lambda route: route.kind != "linear follower")
+    with mock.patch.object(auto, "AUTO", tuple(routes)):
+        return bilevel_cli.solve(problem, **settings)
 
 
 def disagreement(result, expected, money):

@@ -33,6 +33,8 @@ OVERRUN = 2.0
 # How many variables are shaken at once, on average.
 SHAKEN = 3.0
 SHAKE_WORK = 2.0
+# A variable without bounds moves by at most this many of its units.
+FARTHEST = 100.0
 
 
 class Patterns(Stage):
@@ -69,9 +71,11 @@ class Patterns(Stage):
                 self._improve(parts, share, PATIENCE * work)
             finally:
                 parts.offer()
+        curved = parts.single.relaxed.curved.size or parts.single.relaxed.products.size
         self._idle = 0 if parts.value < before - self.ledger.precision else self._idle + 1
         movable = any(part.replies and not part.closed for part in parts.parts)
-        return movable and (turn.patient or self._idle < IDLE_TURNS)
+        more = self._idle < IDLE_TURNS and (turn.budget.effort or self._idle == 0)
+        return movable and bool(more or (turn.patient and not curved))
 
     def _start(self, parts: Parts, clock: Clock) -> None:
         """A first point for each part, offered at once."""
@@ -137,7 +141,7 @@ class Patterns(Stage):
         count = len(links) if part.best is None else min(len(links), random.geometric(1 / SHAKEN))
         at = random.choice(links, count, replace=False)
         low, high = (end[part.columns[at]] for end in part.single.conditions.box)
-        reach = np.maximum(np.abs(z[links]).max(), part.faces.unit[at])
+        reach = np.abs(z[links]).max().clip(part.faces.unit[at], FARTHEST * part.faces.unit[at])
         reach = np.where(np.isfinite(high - low), high - low, reach) * 2.0 ** -random.integers(4)
         moved = np.clip(z[at] + reach * random.uniform(-1, 1, count), low, high)
         whole = program.integer[at]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....model.duals import read_duals
 from ....model.matrices import matrices, polynomials
 from ....model.polynomials import Polynomials
 from ....model.problem import Problem
@@ -154,12 +155,12 @@ def _rows(inequalities: Polynomials, equalities: Polynomials, first: int) -> Row
 
 
 def _reads(problem: Problem, height: int, width: int) -> Matrix:
-    reads = Matrix.empty(height, width)
-    for dual in problem.duals:
-        assert dual.dual_of
-        entries, rows, factors = problem.dual_terms(dual.dual_of)
-        reads += Matrix.of(rows, dual.offset + entries, factors, (height, width))
-    return reads
+    if not problem.duals:
+        return Matrix.empty(height, width)
+    read = read_duals(problem)
+    return Matrix.of(
+        read.columns, problem.duals[0].offset + read.rows, read.values, (height, width)
+    )
 
 
 def _errors(problem: Problem, rows: Rows, ones: Array) -> Array:
