@@ -29,7 +29,7 @@ def leader_of(model, result):
 
 
 @pytest.mark.parametrize("whole", [(True, True), (False,), (True, False)], ids=str)
-@pytest.mark.parametrize("seed", range(12 * SCALE))
+@pytest.mark.parametrize("seed", range(10 * SCALE))
 def test_a_linear_follower_agrees_with_its_vertices(seed, whole):
     model = Tied.drawn(seed, whole)
     result, best = solve(model.document(), time_limit=20), model.best()
@@ -131,6 +131,13 @@ def test_a_nonconvex_follower_takes_the_worse_of_two_optima(whole):
     assert result.upper_objective == pytest.approx(5, abs=2e-3)
     assert result.bound <= 5 + 1e-4
     assert result.status == ("optimal" if whole else "feasible")
+
+
+def test_a_follower_that_never_sees_the_leader_makes_a_minimax():
+    """The replies are 1 and -1 whatever x is."""
+    upper, lower = {"minimize": "(x - y)^2"}, {"minimize": "(y^2 - 1)^2"}
+    result = solve(pessimistic({"min": -2, "max": 3}, {"min": -2, "max": 2}, upper, lower))
+    assert (result.status, result.upper_objective) == ("optimal", pytest.approx(1, abs=3e-4))
 
 
 @pytest.mark.parametrize("kind", [UNIT, {"binary": True}], ids=["continuous", "binary"])

@@ -30,7 +30,8 @@ from ....numerics.clock import Allowance
 from ....numerics.triplets import Matrix
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
-from ..pessimistic.probing import Probe, direct_search, probe
+from ..pessimistic.direct import direct_search
+from ..pessimistic.probing import Probe, probe
 from ..pessimistic.relaxation import NOT_ATTAINED
 from .margins import TIGHT, Margins, Move
 from .master import NOISE, Master, Preference, Scenario

@@ -118,7 +118,8 @@ class Margins:
         rows = rows.reshape(len(self.replies), len(x))
         room = [max(0.0, -value_of(slopes.targets, x, y)[row]) for row, y in self.replies]
         shape = len(room), len(self.z)
-        return Matrix.of(*rows.nonzero(), rows[rows != 0], shape), np.array(room)
+        at, columns = rows.nonzero()
+        return Matrix.of(at, columns, rows[at, columns], shape), np.array(room)
 
     def conflict(self, clock: Clock) -> tuple[list[Preference], Array] | None:
         """Preferences that the linear rows let no point have at once, and the integers whose

@@ -20,7 +20,8 @@ from ....model.rewriting import joined, substituted
 from ....numerics.clock import Allowance
 from ...ledger import Entry, Ledger
 from ...stage import Stage, Turn
-from .probing import WORST, Probe, direct_search, probe, seen_by_followers
+from .direct import direct_search, seen_by_followers
+from .probing import WORST, Probe, probe
 from .relaxation import NO_SOLUTION, NOT_ATTAINED, Relaxation
 
 OPTIMISTIC, WITH_CUTS = "the optimistic problem", "the optimistic problem with cuts"
@@ -47,8 +48,8 @@ class Pessimistic(Stage):
 
     def run(self, turn: Turn) -> bool:
         ledger, problem, work = self.ledger, self.problem, turn.left
-        alone = not (problem.coupled or problem.duals)
-        if alone and not len(self.search.free) and self._settle():
+        decided = (problem.upper.min == problem.upper.max).all()
+        if decided and not problem.coupled and self._settle():
             return False
         while self.relaxing and not (ledger.done or turn.spent):
             cuts, source = self.relaxation.cuts, WITH_CUTS if self.relaxation.cuts else OPTIMISTIC
