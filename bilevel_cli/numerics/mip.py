@@ -40,6 +40,8 @@ _COMMON = {
     "numerics/feastol": FEASIBILITY,
     "limits/memory": MEGABYTES,
     "misc/usesymmetry": 0,
+    # SCIP's bound cuts for pairs have cut off optima.
+    "constraints/SOS1/sepafreq": -1,
     # Bounds that chase each other can keep presolving going for ever.
     "presolving/maxrounds": 30,
     "timing/statistictiming": False,
@@ -232,7 +234,7 @@ class Tree:
             model.resetParams()
         self.model, self._settings = model, dict(settings or {})
         self._variables = load(model, self.scaled, floor=self._floor)
-        self._work, self._cutoff = 0.0, math.inf
+        self.work, self._cutoff = 0.0, math.inf
         self.end: End | None = None
 
     def run(
@@ -251,15 +253,15 @@ class Tree:
             self._cutoff = cutoff
             model.setObjlimit(cutoff / self.unit)
         model.setParams({"limits/gap": gap[0], "limits/absgap": gap[1] / self.unit})
-        goal = self._work + work
+        goal = self.work + work
         while True:
             nodes = model.getNTotalNodes() if self.end else 0
-            rate = nodes / max(self._work, 1.0)
-            step = min(max(FIRST_NODES, nodes), 1 + rate * (goal - self._work)) if nodes else 1
+            rate = nodes / max(self.work, 1.0)
+            step = min(max(FIRST_NODES, nodes), 1 + rate * (goal - self.work)) if nodes else 1
             model.setParam("limits/totalnodes", nodes + int(step))
             model.setParam("limits/time", model.getSolvingTime() + min(clock.remaining, 1e9))
             self.end = self._optimise(clock)
-            if self.end != "paused" or self._work >= goal or clock.expired:
+            if self.end != "paused" or self.work >= goal or clock.expired:
                 return self.end
 
     def _configure(self) -> None:
@@ -285,8 +287,8 @@ class Tree:
         iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations() if nodes else 0
         work = (nodes + 1) * (NODE_WORK[0] + NODE_WORK[1] * size)
         work += iterations * (ITERATION_WORK[0] + ITERATION_WORK[1] * size)
-        clock.meter.work += max(0.0, work - self._work)
-        self._work = max(work, self._work)
+        clock.meter.work += max(0.0, work - self.work)
+        self.work = max(work, self.work)
         if status == "userinterrupt":
             self.end = "paused"
             raise KeyboardInterrupt

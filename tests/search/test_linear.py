@@ -9,6 +9,7 @@ from bilevel_cli.errors import InputError
 from bilevel_cli.search.provers.linear.export import single_level_text
 from tests.search.linear_models import disagreement, drawn, enumerated
 from tests.search.linear_models import solve_linearly as solve
+from tests.search.tied_models import Tied
 
 BINARY = {"min": 0, "max": 1, "integer": True}
 
@@ -74,6 +75,12 @@ def test_a_pair_with_an_aggregated_member_loses_no_optimum(make):
     rows = ["2*x[0] + 1e4*y <= 8", "1e4*y - 1 <= 1e8*(1 - x[1])"]
     result = solve(make(F, f, g=rows, x=x, y={"min": 0, "max": 8e-4}))
     assert (result.status, result.upper_objective) == ("optimal", pytest.approx(-8))
+
+
+def test_no_cut_on_a_pair_loses_an_optimum():
+    """Enumeration of the follower's vertices gives -12.5, at x = (4, 0)."""
+    result = solve(Tied.drawn(279, [True, True]).document("optimistic"))
+    assert (result.status, result.upper_objective) == ("optimal", pytest.approx(-12.5))
 
 
 def test_two_rows_that_chase_each_other_leave_the_follower_unbounded(make):

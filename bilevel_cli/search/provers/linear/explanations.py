@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ....model.problem import Problem
-from ....numerics.simplex import Simplex
+from ....numerics.simplex import LinearProgram, Simplex
 from ....numerics.triplets import Array, largest, smallest
 from ...ledger import Ledger
 from .conditions import Conditions
@@ -84,8 +84,8 @@ def why_infeasible(ledger: Ledger, single: SingleLevel) -> str:
     def impossible(rows: Rows) -> bool:
         rows = rows.take(rows.is_simple)
         matrix = replace(rows.linear, shape=(rows.size, conditions.width))
-        sides = {"floors": rows.floors, "ceilings": rows.ceilings}
-        simplex = Simplex(replace(single.relaxed, cost=0 * single.unit, rows=matrix, **sides))
+        ends = rows.floors, rows.ceilings, single.relaxed.low, single.relaxed.high
+        simplex = Simplex(LinearProgram(0 * single.unit, matrix, *ends))
         return simplex.refutes(simplex.solve(ledger.clock))
 
     if impossible(conditions.stationarity()) and not (single.form.low > single.form.high).any():

@@ -37,7 +37,9 @@ class Networks:
         self.blocks = ~(odd | conditions.curved | conditions.multiplied)
 
         values = ends.values / self.scale[ends.columns]
-        self.unit, self.tail, self.head = np.ones(len(y)), *np.tile(count + self.arc_block, (2, 1))
+        self.unit = np.ones(len(y))
+        self.tail: Array = count + self.arc_block
+        self.head: Array = count + self.arc_block
         self.unit[ends.rows] = 1 / np.abs(values)
         self.tail[ends.rows[values > 0]] = ends.columns[values > 0]
         self.head[ends.rows[values < 0]] = ends.columns[values < 0]
@@ -56,7 +58,7 @@ class Networks:
         costed = (self.cheapest != 0) | (self.dearest != 0)
         crowd = np.bincount(np.append(self.tail[costed], self.head[costed]), minlength=count)
         at_tail = crowd[self.tail] >= crowd[self.head]
-        node = np.where(at_tail, self.tail, self.head)
+        node: Array = np.where(at_tail, self.tail, self.head)
         most = largest(node, np.where(at_tail, self.dearest, -self.cheapest), count)
         least = smallest(node, np.where(at_tail, self.cheapest, -self.dearest), count, 0.0)
         cycle = np.where(

@@ -42,7 +42,9 @@ CURVED_SETTINGS = {
 # The floor under an objective whose relaxation has none, a factor that lowers it, and how often.
 DEPTH, DEEPER, DEEPENINGS = 1e5, 1e2, 2
 # A search this short goes on to the exact optimum, whatever gap would do.
-EXACT_WORK = 40.0
+EXACT_WORK, EXACT_GAP = 40.0, 1e-9
+# Values differ by more than SCIP's tolerances if they do by this share.
+APART = 1e-6
 CONFIRMING_WORK = 2000.0
 # With coefficients further apart than this in one row, SCIP's bound is not believed.
 MOST_SPREAD = 1e7
@@ -103,11 +105,8 @@ class Proof:
         if (tree := self._tree or self._planted(tree_clock)) is None:
             return
         self._tree, cutoff = tree, self.part.value
-        end = (
-            tree.run(tree_clock, EXACT_WORK, (1e-9, 1e-9 * tree.unit), cutoff)
-            if fresh
-            else "paused"
-        )
+        exact = (EXACT_GAP, EXACT_GAP * tree.unit)
+        end = tree.run(tree_clock, EXACT_WORK, exact, cutoff) if fresh else "paused"
         if end == "paused":
             end = tree.run(tree_clock, work, gap, cutoff)
         self._rest = gap if end == "solved" else None
@@ -118,7 +117,7 @@ class Proof:
             self._settle(points[0], value, clock)
         bound = tree.bound(points[0] if points else None)
         bound -= self._endless * math.sqrt(FINE_COSTS) * tree.unit
-        size = 1e-6 * (abs(value) + self.piece.program.magnitude(points[0])) if points else 0.0
+        size = APART * (abs(value) + self.piece.program.magnitude(points[0])) if points else 0.0
         if self.part.ray is not None:
             self.finished = True
         elif end in ("failed", "unbounded"):
@@ -128,9 +127,9 @@ class Proof:
             self._retry("SCIP could not finish its search" if end == "failed" else _NO_FLOOR)
         elif end != "paused" and tree.on_floor:
             self._deepen()
-        elif bound == math.inf and not self._confirmed(tree_clock):
-            self._retry("SCIP's searches disagree")
-        elif bound > self.part.value + max(size, gap[1]):
+        elif bound > self.part.value + max(size, gap[1]) or (
+            end != "paused" and self._contradicted(tree, bound, tree_clock)
+        ):
             self.bound = self.part.least()
             self._retry("a feasible point beats SCIP's bound")
         else:
@@ -213,14 +212,20 @@ class Proof:
         if wanted and part.settle(z, piece.exact, goal, SOURCE, clock) is None:
             part.take_reply(z, SOURCE, clock)
 
-    def _confirmed(self, clock: Clock) -> bool:
-        """Whether a search without presolving finds no point either."""
-        self._release()
-        self._tree = tree = self._new_tree({"Presolve": "OFF", "numerics/feastol": 1e-6})
-        end = tree.run(clock, CONFIRMING_WORK, (1e9, 1e9))
-        if points := tree.points():
-            self._settle(points[0], math.inf, clock)
-        return self.part.best is None and end in ("infeasible", "paused", "solved")
+    def _contradicted(self, first: Tree, bound: float, clock: Clock) -> bool:
+        """Whether a search without presolving finds a feasible point below the bound. It is asked
+        where SCIP has been seen to err: on `infeasible`, and on pairs beside products."""
+        short = first.work < CONFIRMING_WORK and len(self.piece.program.pairs) > 0
+        if bound < math.inf and not (short and self.is_curved):
+            return False
+        tree = self._new_tree({"Presolve": "OFF", "numerics/feastol": 1e-6})
+        cutoff = bound if bound == math.inf else bound - APART * (abs(bound) + tree.unit)
+        work = CONFIRMING_WORK if bound == math.inf else EXACT_WORK + 2 * first.work
+        if tree.run(clock, work, (APART, 0.0), cutoff) != "failed":
+            for point in tree.points():
+                self._settle(point, self.piece.program.value(point), clock)
+            self._models.append(tree.model)
+        return self.part.value < cutoff
 
     def _deepen(self) -> None:
         self._release()

@@ -67,13 +67,13 @@ def value_functions(
         conditions.own.take(at).only(y) + moves,
         conditions.rows.floors[at],
         conditions.rows.ceilings[at],
-        np.append(form.own_low[y], limits[0][names]),
-        np.append(form.own_high[y], limits[1][names]),
+        np.append(form.low[y], limits[0][names]),
+        np.append(form.high[y], limits[1][names]),
     )
     simplex, owner = Simplex(program), place[conditions.block[y]]
 
     def tangents(where: Array) -> list[Tangent] | None:
-        bounds = np.append(form.own_low[y], where), np.append(form.own_high[y], where)
+        bounds = np.append(form.low[y], where), np.append(form.high[y], where)
         charged = np.append(prices * where[owner], 0.0 * t)
         cost, magnitudes = program.cost + charged, np.abs(program.cost) + np.abs(charged)
         if not (vertex := simplex.solve(clock, cost, bounds=bounds, sizes=magnitudes)).solved:
