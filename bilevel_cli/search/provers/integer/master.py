@@ -43,7 +43,6 @@ _SETTINGS = {
     "separating/poolfreq": 1,
     "separating/maxrounds": 2,
     "separating/maxroundsroot": 100,
-    "conflict/enable": False,
     "propagating/probing/maxprerounds": 0,
     "propagating/obbt/freq": -1,
     "numerics/dualfeastol": 1e-8,
