@@ -29,8 +29,8 @@ def test_so_they_do_without_tables_of_replies(seed, monkeypatch):
     assert verdict(seed) == "agrees"
 
 
-@pytest.mark.parametrize("seed", [127, 1324, 3342])
-def test_prices_on_a_mixed_follower_and_a_node_that_a_new_point_cuts_off(seed):
+@pytest.mark.parametrize("seed", [127, 1324, 3342, 30143])
+def test_priced_models_whose_gap_is_hard_to_close(seed):
     assert verdict(seed) == "agrees"
 
 

@@ -12,8 +12,8 @@ from ....numerics.triplets import Array, Matrix, largest, totals
 
 # What rounding may leave of a sum, as a share of its terms.
 ROUNDING = 1e-15
-# An implied bound beyond this size would harm a solver more than it helps.
-USEFUL_BOUND = 1e7
+# An implied bound outside these sizes would harm a solver more than it helps.
+LEAST_BOUND, USEFUL_BOUND = 1e-4, 1e7
 # A coefficient this many times another in its row may be a big-M.
 LOOSE = 1e3
 LEAST_COEFFICIENT = 1e-6
@@ -111,6 +111,7 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
         for sign, kept, old in ((1, known & ~rising, low), (-1, known & rising, high)):
             end = largest(rows.columns[kept], sign * ends[kept], program.width, -np.inf)
             end = np.where(program.integer, np.ceil(end - 1e-9), end - 1e-6 * np.abs(end))
+            end = np.where(np.abs(end) < LEAST_BOUND, -LEAST_BOUND * (end < 0), end)
             new.append(sign * np.maximum(end, sign * old) + 0.0)
         if (new[0] > new[1]).any():  # Nothing is feasible, which is for a solver to say.
             break
