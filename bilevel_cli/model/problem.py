@@ -267,23 +267,6 @@ class Problem:
         """Whether `upper` and `lower` say it all: one optimistic follower, with no dual read."""
         return not (self.pessimistic or self.duals or self.coupled)
 
-    def dual_terms(self, block: Block) -> tuple[Array, Array, Array]:
-        """Entries, rows and factors: each entry's dual is the sum of its factors times its rows'
-        multipliers, in the Lagrangian f + μ g + ν h whose rows are g and then h."""
-        lower, followers = self.lower, self.followers
-        first = {False: 0, True: lower.inequalities.size}
-        entries, rows, factors = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
-        for each in lower.constraints:
-            own = np.arange(each.expression.size)
-            if each.block is block:
-                entries.append(own if each.entries is None else each.entries)
-                rows.append(first[each.equality] + own)
-                factors.append(np.full(len(own), float(each.rises)))
-            first[each.equality] += len(own)
-        at = np.concatenate(rows)
-        sense = followers.senses[followers.row_owner[at]] if followers else lower.sense
-        return np.concatenate(entries), at, sense * np.concatenate(factors)
-
     def derived(self, key: Hashable, build: Callable[[], T]) -> T:
         """What `build` makes from this problem (derivatives, solvers), made once."""
         if key not in self._derived:

@@ -35,6 +35,7 @@ def _is_pessimistic(problem: Problem) -> bool:
 
 
 _RESCUE = ("finders.rescue:Rescue",)
+_LINEAR_TIES = Route("linear follower's ties", ("provers.cautious:Cautious",), when=_is_pessimistic)
 _REDUCTIONS = (
     Route("games and duals", ("provers.standard:StandardForm",), reduces=True),
     Route(
@@ -55,7 +56,7 @@ AUTO = (
     Route("large convex quadratic", ("provers.quadratic.relaxation:Relaxation",)),
     Route("large curved follower", ("finders.descent:EarlyDescent",)),
     Route("linear follower", ("finders.patterns:Patterns", "provers.linear:Linear"), _RESCUE),
-    Route("linear follower's ties", ("provers.cautious:Cautious",), when=_is_pessimistic),
+    _LINEAR_TIES,
     Route(
         "integer follower",
         ("finders.rounding:Rounding", "provers.integer:BranchAndCut"),
@@ -96,6 +97,7 @@ AUTO = (
 )
 
 GLOBAL = (
+    _LINEAR_TIES,
     *_REDUCTIONS,
     Route(
         "any model",
