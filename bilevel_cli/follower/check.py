@@ -18,7 +18,7 @@ from ..numerics.interrupts import interruptible
 from .engine import FEASIBILITY_TOL, ROUNDING, Reply, allowed_gap, exact_gap
 from .leaning import NOTICEABLE, leans_on_pole, repaired_objective
 from .reply import best_reply
-from .several import Replies, each_reply
+from .several import Replies, blamed, each_reply
 from .small_terms import small_gain
 from .verdict import Check
 from .violations import misses, rounded, rounding_of, violation
@@ -27,7 +27,7 @@ __all__ = ["FEASIBILITY_TOL", "check_point", "examine", "violation"]
 
 # How many points' checks a problem remembers, so that no search pays twice for its answer.
 REMEMBERED = 16
-VERTEX_ROUNDINGS = 1e4
+MOVED_ROUNDINGS = 1e4
 _LEVELS = ("leader", "follower")
 
 
@@ -87,7 +87,7 @@ def _examine(
         if not math.isfinite(value)
     ]
     reply = (each_reply if problem.followers else best_reply)(problem, x, y, seed, clock, tolerance)
-    if reply.y is not None and _is_beaten(problem, x, y, f, reply, tolerance):
+    if _is_beaten(problem, x, y, f, reply, tolerance):
         reply = replace(reply, gain=f - reply.value)
     check = _compared(Check("refuted", missed[0], missed[1]), problem, f, reply, tolerance)
     faults += filter(None, [check.detail])
@@ -97,7 +97,8 @@ def _examine(
         return replace(check, detail=" ".join(faults)), reply
     group = group_of(problem)
     if small := small_gain(group.problem, group.given(x, y), y, tolerance, seed, clock):
-        detail = f"The follower has a better reply, by {figure(small.gain)} in its smaller terms."
+        who, reply = blamed(problem, x, y, reply, small.y)
+        detail = f"{who} has a better reply, by {figure(small.gain)} in its smaller terms."
         better = problem.lower.named(small.y)
         check = replace(check, follower_gap=small.gain, better_reply=better, detail=detail)
         return check, replace(reply, y=small.y, value=f - small.gain, gain=small.gain)
@@ -120,12 +121,20 @@ def _is_beaten(
 ) -> bool:
     """Whether the reply gains more on the point than the solvers and rounding account for."""
     gain, exact = f - reply.value, exact_gap(f, reply.scale, tolerance)
-    linear = structure(problem).follower_linear and not problem.followers
-    if not gain > (ROUNDING * reply.scale if linear else exact):
+    facts, objective = structure(problem), problem.lower.objective
+    sharp = facts.degree[objective][0] <= 2 and not problem.followers
+    if reply.y is None or not gain > (ROUNDING * reply.scale if sharp else exact):
         return False
-    rounding = rounding_of(problem.lower.objective, x, y)
-    if linear:  # Its vertices are exact, so a small term shows even where it moves large ones.
-        exact = min(exact, ROUNDING * reply.scale + VERTEX_ROUNDINGS * rounding)
+    rounding = rounding_of(objective, x, y)
+    if sharp and gain <= exact + rounding:
+        # Such replies are exact enough to judge by the terms that they move alone, however small.
+        F = problem.values(x, y).F
+        matters = problem.values(x, reply.y).F - F > NOTICEABLE * (1 + abs(F))
+        moved = np.where(reply.y != y, np.maximum(np.abs(y), np.abs(reply.y)), 0)
+        if facts.follower_linear or matters:
+            # A cost that cancels at a tie is only as exact as the terms in x that make it.
+            own = rounding if facts.follower_linear else rounding_of(objective, x, y, moved)
+            exact = min(exact, ROUNDING * reply.scale + MOVED_ROUNDINGS * own)
     return gain > exact + rounding
 
 

@@ -28,11 +28,12 @@ def row_sizes(problem: Problem, values: dict[Node, Array], x: Array, y: Array) -
     return spreads(values, *sizes)
 
 
-def rounding_of(root: Node, x: Array, y: Array) -> float:
+def rounding_of(root: Node, x: Array, y: Array, moved: Array | None = None) -> float:
     """How far rounding can move a scalar at a point. Where large terms cancel, that is far more
-    than its own last digit."""
+    than its own last digit. With `moved`, only terms in y count, at those sizes."""
     values = graph.evaluate(graph.ordered([root]), x, y)
-    return RESOLUTION * float(spreads(values, np.abs(x), np.abs(y))[root][0])
+    sizes = (np.abs(x), np.abs(y)) if moved is None else (0 * x, moved)
+    return RESOLUTION * float(spreads(values, *sizes)[root][0])
 
 
 def misses(

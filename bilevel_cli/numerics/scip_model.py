@@ -109,6 +109,7 @@ class ScipModel:
         }
         # Whether any constraint has been found that no point meets.
         self.contradicted = False
+        self._has_sets = False
         # Whether a number was cut back; and whether one that is too large for SCIP remains.
         self.loosened = self.strained = False
 
@@ -131,6 +132,14 @@ class ScipModel:
             if nodes > TREE_NODES:
                 tree, nodes = self._named(tree), 1
             self._atoms[atom] = tree, nodes
+
+    def _exclusive(self, variables: list[Any]) -> None:
+        """At most one is not zero. SCIP 10 loses feasible points when a member of such a set is
+        aggregated, and to these sets' own cuts when none is, so both are turned off."""
+        if not self._has_sets:
+            self.model.setParams({"presolving/donotaggr": True, "constraints/SOS1/sepafreq": -1})
+            self._has_sets = True
+        self.model.addConsSOS1(variables)
 
     def _named(self, expression: Any, low: float | None = None) -> Any:
         variable = self.model.addVar(lb=low)
@@ -176,7 +185,7 @@ class ScipModel:
         below = model.addVar(lb=_end(min(least, level)), ub=level)
         beyond = model.addVar(lb=0, ub=_end(max(most - level, 0)))
         model.addCons(self.expression(atom.args[0]) - below - beyond == 0)
-        model.addConsSOS1([beyond, self._named(level - below, 0)])
+        self._exclusive([beyond, self._named(level - below, 0)])
         self._parts[atom] = below, beyond
         return below, beyond
 
@@ -255,14 +264,14 @@ class ScipModel:
             return min(size, far) * above
         room, closed = model.addVar(lb=0), model.addVar(lb=0)
         model.addCons(count + 1 - closed <= 0)
-        model.addConsSOS1([room, closed])
+        self._exclusive([room, closed])
         if size <= far:
             model.addCons(room - size * (above - count) <= 0)
         return min(size, far) * above - room
 
     def complementary(self, first: Form, second: Form) -> None:
         """Both are at least zero, and one is zero."""
-        self.model.addConsSOS1([self._nonnegative(first), self._nonnegative(second)])
+        self._exclusive([self._nonnegative(first), self._nonnegative(second)])
 
     def _nonnegative(self, form: Form) -> Any:
         """A variable that is zero only where the form is, which must not be negative."""
@@ -286,7 +295,7 @@ class ScipModel:
         """At least one of the forms is at most zero. Returns a binary variable for each."""
         chosen = [self.model.addVar(vtype="B") for _ in forms]
         for flag, form in zip(chosen, forms, strict=True):
-            self.model.addConsSOS1([flag, self._excess(form)])
+            self._exclusive([flag, self._excess(form)])
         self.model.addCons(scip.quicksum(chosen) >= 1)
         return chosen
 

@@ -122,3 +122,10 @@ def test_a_small_cost_that_is_tied_to_large_ones_is_not_spent(make):
 def test_no_search_vouches_for_a_point_far_down_an_endless_slope(make):
     problem = make("x + y", "-x*log(y)", x={"min": 1, "max": 3}, y={"min": 1})
     assert not verify(problem, {"x": 1, "y": 6e25}).solved
+
+
+@pytest.mark.parametrize("small", [1e-3, 1e-5])
+def test_a_small_term_beside_a_penalty_counts(make, small):
+    y = {"size": 2, "min": 0, "max": 10}
+    problem = make("x - y[1]", f"1e6*(y[0] + y[1] - 5)^2 + {small}*y[1]", x=UNIT, y=y)
+    assert not verify(problem, {"x": 0, "y": [0, 5 - small / 2e6]}).solved

@@ -13,7 +13,7 @@ from tests.generated.trials import generated, judged
 
 SCALE = int(os.environ.get("BILEVEL_FUZZ_SCALE", "1"))
 # Each of these once drew a wrong or a weak answer from the general route.
-HARD = (1, 38, 51, 88, 313)
+HARD = (1, 38, 51, 88, 313, 6043)
 
 
 @pytest.mark.parametrize("seed", range(1000, 1000 + 25 * SCALE))

@@ -35,8 +35,9 @@ def draw(work: Workspace, index: int) -> tuple[Array, Array]:
     point = near(work.random, centre, reach, box)
     if index % 3 == 2:  # A positive range of many decades, as of a penalty, is drawn by decade.
         low, high = structure(work.problem).box
-        drawn = low * (high / low) ** work.random.random(work.size)
         wide = (low > 0) & (high > 100 * low) & np.isfinite(high)
+        low, high = np.where(wide, low, 1), np.where(wide, high, 1)
+        drawn = low * (high / low) ** work.random.random(work.size)
         point = np.where(wide, (drawn - work.scaled.origin) / work.scaled.unit, point)
     if index % 3 == 1:  # Optima often lie on the bounds.
         face = np.where(work.random.random(work.size) < 0.5, box.low, box.high)
