@@ -4,7 +4,11 @@
 
 The formulas are those of Sinha, Malo and Deb (2014), "Test problem construction for
 single-objective bilevel optimization". A run is solved if its checked F is within 1e-4 of 1 + |F|
-of the value at the published optimum, which is checked too.
+of the value at the published optimum.
+
+SMD12's published optimum is wrong where r > 1. Its follower is indifferent among all
+d = x2 - tan(y2) of length one, and the leader pays sum(abs(x2 - d)). The published point spreads d
+evenly, but it costs less to have d = x2 in every element but one. That is the point to reach here.
 """
 
 import argparse
@@ -101,6 +105,14 @@ def published(number, p, q, r):
     return np.repeat(values[:2], (p, r)).astype(float), np.repeat(values[2:], (q, r)).astype(float)
 
 
+def best_known(number, p, q, r):
+    x, y = published(number, p, q, r)
+    if number == 12:
+        y[q:] = 0
+        y[-1] = math.atan(x[0] - math.sqrt(1 - (r - 1) * x[0] ** 2))
+    return x, y
+
+
 def smd(number, size, seed=0):
     p, q, r = SIZES[size]
     F, f, link, G, g, x2, y2 = formulas(number, q)
@@ -130,7 +142,7 @@ def main():
         solved = certified = 0
         for number in given.problems:
             problem = bilevel_cli.load(smd(number, size))
-            x, y = published(number, *SIZES[size])
+            x, y = best_known(number, *SIZES[size])
             expected, started = problem.values(x, y).F, time.process_time()
             result = bilevel_cli.solve(problem, time_limit=given.time_limit)
             seconds, F = time.process_time() - started, result.upper_objective
@@ -138,13 +150,13 @@ def main():
             excess = (F - expected) / (1 + abs(expected)) if passed else math.inf
             solved += excess <= 1e-4
             certified += excess <= 1e-4 and result.status == "optimal"
-            remark = "MISSED" if excess > 1e-4 else "beats the published" * (excess < -1e-4)
+            remark = "MISSED" if excess > 1e-4 else "beats the known" * (excess < -1e-4)
             if remark:
                 verdict = bilevel_cli.verify(problem, problem.named(x, y)).check.verdict
-                remark += f"; the published point is {verdict}"
+                remark += f"; the known point is {verdict}"
             print(
                 f"SMD{number:<2} at {size:2}: {result.status:9} {result.check.verdict:9}",
-                f"F = {F if passed else math.nan:<12.6g} published {expected:<10.6g}",
+                f"F = {F if passed else math.nan:<12.6g} known {expected:<10.6g}",
                 f"{seconds:5.1f} s  {remark}",
                 flush=True,
             )
