@@ -89,6 +89,8 @@ def _examine(
     reply = (each_reply if problem.followers else best_reply)(problem, x, y, seed, clock, tolerance)
     if _is_beaten(problem, x, y, f, reply, tolerance):
         reply = replace(reply, gain=f - reply.value)
+    elif _is_beside(problem, x, y, F, reply, tolerance):
+        reply = replace(reply, gain=max(f - reply.value, math.ulp(f)))
     check = _compared(Check("refuted", missed[0], missed[1]), problem, f, reply, tolerance)
     faults += filter(None, [check.detail])
     if reply.state == "infeasible" and missed[1] > tolerance:
@@ -136,6 +138,17 @@ def _is_beaten(
             own = rounding if facts.follower_linear else rounding_of(objective, x, y, moved)
             exact = min(exact, ROUNDING * reply.scale + MOVED_ROUNDINGS * own)
     return gain > exact + rounding
+
+
+def _is_beside(
+    problem: Problem, x: Array, y: Array, F: float, reply: Reply, tolerance: float
+) -> bool:
+    """Whether the point is a hair from an exact reply, too near for f to tell, while F is so steep
+    that the hair is worth something to the leader."""
+    if reply.y is None or reply.bound != reply.value or problem.followers or (reply.y == y).all():
+        return False
+    near = (np.abs(reply.y - y) <= tolerance * np.abs(y)).all()
+    return bool(near and problem.values(x, reply.y).F - F > NOTICEABLE * (1 + abs(F)))
 
 
 def _compared(check: Check, problem: Problem, f: float, reply: Reply, tolerance: float) -> Check:
@@ -191,8 +204,7 @@ def _with_spent_gap(
         effect = f"makes the leader's objective {problem.upper.sense * there.F:.6g}"
     else:
         return check
-    better = f"a reply that is better by {figure(reply.gain)}"
-    detail = f"The point leans on the tolerance: {better} {effect}."
+    detail = f"The point leans on the tolerance: a slightly better reply {effect}."
     return replace(check, caution="tolerance", detail=f"{check.detail} {detail}")
 
 

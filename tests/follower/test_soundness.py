@@ -129,3 +129,9 @@ def test_a_small_term_beside_a_penalty_counts(make, small):
     y = {"size": 2, "min": 0, "max": 10}
     problem = make("x - y[1]", f"1e6*(y[0] + y[1] - 5)^2 + {small}*y[1]", x=UNIT, y=y)
     assert not verify(problem, {"x": 0, "y": [0, 5 - small / 2e6]}).solved
+
+
+def test_a_steep_leader_gains_nothing_from_a_hair_that_f_cannot_see(make):
+    problem = make("1e5*(y - 500)", "(y - 500)^2 + 1e4", x=UNIT)
+    assert verify(problem, {"x": 0, "y": 500 - 1e-8}).check.caution == "tolerance"
+    assert verify(problem, {"x": 0, "y": 500}).check.caution is None
