@@ -159,7 +159,7 @@ def with_worst_duals(
         return None
     pricing = _Pricing(problem, pricing_followers(problem), x, y, tolerance, clock)
     read, multipliers = read_duals(problem).only(pricing.rows), pricing.first(y)
-    found = multipliers and multipliers.highest(read.T @ terms.linear.dense()[0])
+    found = multipliers.highest(read.T @ terms.linear.dense()[0]) if multipliers else None
     return None if found is None else np.r_[x[:first], read @ found]
 
 

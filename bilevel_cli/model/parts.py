@@ -111,7 +111,8 @@ def _labels(
                 held = degree[each.arg][each.elements] > 0
                 places = np.searchsorted(needed[each.arg], each.elements[held])
                 edges.append(np.array([first[node] + each.at[held], first[each.arg] + places]))
-    label = components(*np.concatenate(edges, axis=1), starts[-1])
+    tails, heads = np.concatenate(edges, axis=1)
+    label = components(tails, heads, starts[-1])
     outside = 0 if levels & LEADER else problem.upper.size
     count = label[:size].max() + 1 - outside
     label -= outside

@@ -24,11 +24,11 @@ def unused(problem: Problem) -> list[str]:
             if arg.op == "variable":
                 read = reader.data if reader and reader.op == "take" else slice(None)
                 used[arg.depends][arg.data : arg.data + arg.size][read] = True
-    names = []
+    names: list[str] = []
     for key, level in levels.items():
         for each in () if used[key].all() else level.variables:
             idle = np.flatnonzero(~used[key][each.span] & (each.dual_of is None))
-            names += [each.name] if len(idle) == each.size else map(each.label, idle)
+            names += [each.name] if len(idle) == each.size else map(each.label, idle.tolist())
     return names
 
 

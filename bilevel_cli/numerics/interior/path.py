@@ -104,7 +104,8 @@ def _arrived(run: Run, point: Point, errors: list[float]) -> bool:
 
 
 def _solved(run: Run, point: Point, steps: int) -> Solution:
-    residual, errors, merits = run.residual(point), [], []
+    residual, errors = run.residual(point), []
+    merits: list[float] = []
     lifts, near = LIFTS, None
     for _ in range(steps):
         errors.append(float(np.abs(residual).max()))
