@@ -57,6 +57,7 @@ def balanced(
     least, most = np.minimum(least, least_end), np.where(most > 0, most, most_end)
     factor = np.where(most > 0, np.maximum(least, np.minimum(1, most / LARGEST_SIDE)), 1)
     rows, columns = rows * factor[row_part], np.where(integer, 1, columns * factor[column_part])
+    rows[matrix.counts == 0] = 1.0
     return Units(power_of_two(rows), power_of_two(columns), row_part, column_part, count)
 
 

@@ -58,9 +58,12 @@ class _Group:
     """Some independent parts of a scaled program, in a solver of their own."""
 
     def __init__(self, matrix: Matrix, rows: Array, columns: Array) -> None:
+        self.rows, self.columns, self._matrix = rows, columns, matrix
+        self._restart()
+
+    def _restart(self) -> None:
         from pyscipopt import LP, SCIP_LPPARAM
 
-        self.rows, self.columns, self._matrix = rows, columns, matrix
         self._lp, self._time_limit = LP(), SCIP_LPPARAM.LPTILIM
         self._lp.setRealParam(SCIP_LPPARAM.FEASTOL, TOLERANCE)
         self._lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, TOLERANCE)
@@ -68,11 +71,21 @@ class _Group:
         self._last = Vertex("failed")
 
     def solve(self, clock: Clock, cost: Array, sides: Array, bounds: Array) -> Vertex:
-        lp, cost, most = self._lp, cost[self.columns], self._lp.infinity()
-        sides, bounds = (
-            sides[:, self.rows].clip(-most, most),
-            bounds[:, self.columns].clip(-most, most),
-        )
+        cost, most = cost[self.columns], self._lp.infinity()
+        sides = sides[:, self.rows].clip(-most, most)
+        bounds = bounds[:, self.columns].clip(-most, most)
+        if self._data:
+            # A basis goes wrong once one of its tight rows has lost both sides.
+            freed = (sides[1] - sides[0] == 2 * most) & (sides != self._data[1]).any(axis=0)
+            if not freed.any() and self._solved(clock, cost, sides, bounds).end != "failed":
+                return self._last
+            if clock.expired:
+                return Vertex("failed")
+            self._restart()
+        return self._solved(clock, cost, sides, bounds)
+
+    def _solved(self, clock: Clock, cost: Array, sides: Array, bounds: Array) -> Vertex:
+        lp = self._lp
         new_costs, new_region = self._update(cost, sides, bounds)
         if new_costs or new_region or not self._last.solved:
             lp.setRealParam(self._time_limit, min(max(clock.remaining, 1e-3), 1e9))

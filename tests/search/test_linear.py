@@ -83,6 +83,35 @@ def test_no_cut_on_a_pair_loses_an_optimum():
     assert (result.status, result.upper_objective) == ("optimal", pytest.approx(-12.5))
 
 
+def test_rounding_in_a_closed_switch_does_not_make_it_impossible(make):
+    """The follower stays at its lower bound, where 1e-5 * y exceeds 389 by rounding alone."""
+    rows, y = ["1e-5 * y - 389 <= 1e12 * (1 - x)"], {"min": 38_900_000, "max": 41_700_000}
+    result = solve(make("-3 * x", "y", g=rows, x=BINARY, y=y))
+    assert (result.status, result.upper_objective) == ("optimal", -3)
+
+
+@pytest.mark.parametrize(
+    ("F", "f", "expected"),
+    [
+        ("max(y - 1, 5 - 2 * y) + abs(x - 3)", "abs(y - x)", 2),
+        ("-min(y, 4 - x)", "max(x - y, 2 * (y - x))", -2),
+    ],
+)
+def test_kinks_become_epigraphs(make, F, f, expected):
+    """In both, the follower takes y = x."""
+    result = solve(make(F, f, x={"min": 0, "max": 5}))
+    assert (result.status, result.upper_objective) == ("optimal", pytest.approx(expected))
+    assert result.details["reformulations"]
+
+
+@pytest.mark.parametrize(
+    ("F", "f"), [("-abs(x - y)", "y^2"), ("x", "-abs(y)"), ("x * abs(y)", "y")]
+)
+def test_a_kink_that_its_level_would_inflate_is_refused(make, F, f):
+    with pytest.raises(InputError, match="no exact"):
+        single_level_text(make(F, f), "lp")
+
+
 def test_two_rows_that_chase_each_other_leave_the_follower_unbounded(make):
     rows = ["y[0] >= 2 * y[1] + 1", "y[1] >= 2 * y[0] + 1"]
     result = solve(make("x", "sum(y)", g=rows, x={"min": 0, "max": 1}, y={"size": 2}))

@@ -19,6 +19,7 @@ from ...model.problem import Problem
 from ...numerics.clock import Allowance, Clock
 from ...numerics.simplex import Simplex
 from ..ledger import Ledger
+from ..provers.linear.epigraphs import epigraphs
 from ..provers.linear.form import refusal
 from ..provers.linear.parts import Part, Parts, parts_of
 from ..stage import WORK_A_SECOND, Stage, Turn
@@ -81,7 +82,7 @@ class Patterns(Stage):
         """A first point for each part, offered at once."""
         request, form = self.ledger.request, parts.single.form
         start = np.zeros(len(parts.of))
-        start[: form.width] = np.append(request.x, request.y)
+        start[: form.width] = epigraphs(self.problem).completed(request.x, request.y)
         lacking = [part for part in parts.parts if part.best is None]
         exact = any(not part.replies for part in lacking) and not self.problem.coupled
         if exact:
@@ -90,7 +91,7 @@ class Patterns(Stage):
                 y := best_reply(self.problem, x, request.y, request.seed, clock, quick=True).y
             ) is None:
                 return
-            start[: form.width] = np.append(x, y)
+            start[: form.width] = epigraphs(self.problem).completed(x, y)
         for part in lacking:
             for z in self._starts(part, start[part.columns], clock):
                 if exact or not part.take_reply(z, SOURCE, clock):

@@ -11,7 +11,7 @@ from ....numerics.arrays import distinct
 from ....numerics.mip import MixedProgram
 from ....numerics.triplets import Array, Matrix, Products, largest, places, totals
 from .conditions import Conditions
-from .rows import NOBODY, Rows, diagonal
+from .rows import LARGEST_SIDE, NOBODY, Rows, diagonal
 
 # A binary's coefficient may be this many of its row's units. SCIP's tolerance on integers then
 # lets a hundredth of a unit through at most. A larger one becomes a complementary pair.
@@ -150,6 +150,7 @@ class Draft:
             big = np.abs(matrix.values) > LARGEST_M * self.row_units(rest)[matrix.rows]
             big &= whole & (self.low[matrix.columns] == 0) & (self.high[matrix.columns] == 1)
             chosen = (matrix.where(big).counts == 1) & (rest.counts > 0) & rows.is_simple
+            chosen &= np.fmin(np.abs(rows.floors), np.abs(rows.ceilings)) <= LARGEST_SIDE
             if chosen.any():
                 sides, source = rows.take(chosen).one_sided(equations=False)
                 switch = matrix.columns[big & chosen[matrix.rows]][source]

@@ -16,6 +16,7 @@ from ....model.problem import Problem
 from ....numerics.clock import Clock
 from ....numerics.interrupts import silenced
 from ....numerics.mip import load
+from .epigraphs import epigraphs
 from .form import refusal
 from .single_level import SingleLevel
 
@@ -60,6 +61,7 @@ def _subjects(problem: Problem) -> list[str]:
     names = [
         each.label(i) for level in levels for each in level.variables for i in range(each.size)
     ]
+    names += ["extreme"] * epigraphs(problem).size
     for level, prefix in ((problem.lower, "follower"), (problem.upper, "leader")):
         for equality in (False, True):
             for number, each in enumerate(level.constraints):

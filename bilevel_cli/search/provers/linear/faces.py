@@ -95,6 +95,12 @@ class Faces:
             (rows.switch != NOBODY) & (z[rows.switch] != rows.on), np.inf, rows.ceilings
         )
 
+    def loosened(self, ceilings: Array) -> Array:
+        """With a switched row's looser twin in place of no ceiling, which keeps a basis usable."""
+        rows = self.rows
+        off = np.isinf(ceilings) & (rows.switch != NOBODY)
+        return np.where(off, rows.ceilings + 2 * np.abs(rows.slope), ceilings)
+
     def whole(self, z: Array) -> Array:
         program = self.program
         return np.clip(np.where(program.integer, np.round(z), z), program.low, program.high)
@@ -125,7 +131,7 @@ class Faces:
         floors, ceilings = program.floors.copy(), self.ceilings(z)
         tight = tight & np.isfinite(np.append(ceilings, 0)[pairs.row])
         rows = pairs.row[tight & self._is_row]
-        floors[rows] = ceilings[rows]
+        floors[rows], ceilings = ceilings[rows], self.loosened(ceilings)
         low, high = program.low.copy(), program.high.copy()
         raised, lowered = (
             pairs.column[tight & ~self._is_row & at] for at in (pairs.upper, ~pairs.upper)
@@ -212,7 +218,7 @@ class Replies:
         """z with a reply to its x, the multipliers of the inequalities, and the duals."""
         faces, program, rows = self.faces, self.faces.program, self._restriction.rows
         cost, sizes = self.cost + self.slopes @ z, np.abs(self.cost) + abs(self.slopes) @ np.abs(z)
-        sides = rows.floors, faces.ceilings(z)[self.at]
+        sides = rows.floors, faces.loosened(faces.ceilings(z))[self.at]
         fixed = LinearProgram(cost, rows.linear, *sides, program.low, program.high)
         found = self._restriction.solve(clock, z, fixed, sizes)
         if not found.solved:

@@ -1,4 +1,4 @@
-"""A model with linear or convex quadratic followers, as matrices over z = (x, y)."""
+"""A model with linear or convex quadratic followers, as matrices over z = (x, y, epigraphs)."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....model.duals import read_duals
-from ....model.matrices import matrices, polynomials
+from ....model.matrices import polynomials
 from ....model.polynomials import Polynomials
 from ....model.problem import Problem
 from ....numerics.definite import is_semidefinite
 from ....numerics.triplets import Array, Matrix, totals
+from .epigraphs import epigraphs
 from .rows import NOBODY, Rows
 
 # Beside a constant this large, multiplying out has cost digits that the user's rows still have.
@@ -72,7 +73,7 @@ def refusal(problem: Problem) -> str | None:
         return "its ties are pessimistic"
     if problem.lower.integer.any():
         return "a follower has integer variables"
-    found = matrices(problem)
+    found = epigraphs(problem).functions
     if not found.quadratic_follower or _margins(problem) is None:
         return "a follower is neither a linear nor a convex quadratic program with polynomial data"
     if not (found.F and found.G and found.H):
@@ -83,17 +84,19 @@ def refusal(problem: Problem) -> str | None:
 def _owners(problem: Problem) -> tuple[Array, Array]:
     """Of each column and each of the followers' rows. Independent followers count as one."""
     lower, leader = problem.lower, np.full(problem.upper.size, NOBODY)
+    lifted = epigraphs(problem)
+    more = np.where(np.arange(lifted.size) < lifted.followers_own, 0, NOBODY)
     if problem.followers and problem.coupled:
-        return np.concatenate([leader, problem.followers.owner]), problem.followers.row_owner
+        return np.concatenate([leader, problem.followers.owner, more]), problem.followers.row_owner
     rows = lower.inequalities.size + lower.equalities.size
-    return np.concatenate([leader, np.zeros(lower.size, int)]), np.zeros(rows, int)
+    return np.concatenate([leader, np.zeros(lower.size, int), more]), np.zeros(rows, int)
 
 
 def _margins(problem: Problem) -> tuple[Array, Matrix] | None:
     """The gradient of each follower's objective in its own variables, if all are convex."""
 
     def build() -> tuple[Array, Matrix] | None:
-        f, owner = matrices(problem).f, _owners(problem)[0]
+        f, owner = epigraphs(problem).functions.f, _owners(problem)[0]
         if problem.followers and problem.coupled:
             (f,) = polynomials(problem, [problem.followers.objectives])
         if f is None:
@@ -113,20 +116,30 @@ def _margins(problem: Problem) -> tuple[Array, Matrix] | None:
 
 def form_of(problem: Problem) -> Form:
     """For a problem with no `refusal`."""
-    found, upper, lower, margins = (
-        matrices(problem),
+    lifted, margins, upper, lower = (
+        epigraphs(problem),
+        _margins(problem),
         problem.upper,
         problem.lower,
-        _margins(problem),
     )
+    found, free = lifted.functions, np.full(lifted.size, np.inf)
     assert found.F and found.G and found.H and found.g and found.h and margins
-    low, high = np.concatenate([upper.min, lower.min]), np.concatenate([upper.max, lower.max])
-    integer, width = np.concatenate([upper.integer, lower.integer]), len(low)
+    low, high = np.r_[upper.min, lower.min, -free], np.r_[upper.max, lower.max, free]
+    integer, width = np.r_[upper.integer, lower.integer, free < 0], len(low)
     low[integer], high[integer] = np.ceil(low[integer]), np.floor(high[integer])
     owner, row_owner = _owners(problem)
     rows = _rows(found.g, found.h, width)
     rows = replace(rows, owner=row_owner, reads=_reads(problem, rows.size, width))
     leader = _rows(found.G, found.H, width + rows.size)
+    ones = lifted.completed(upper.integer * 1.0, np.zeros(lower.size))
+    errors = np.r_[np.zeros(width), _errors(problem, rows, ones), 0.0]
+    if lifted.rows:
+        more = [
+            Rows.plain(each.linear, -np.inf, -each.constant, products=each.products)
+            for each in lifted.rows
+        ]
+        leader = Rows.stacked([leader, more[0]])
+        rows = Rows.stacked([rows, replace(more[1], owner=np.zeros(more[1].size, int))])
     return Form(
         split=found.split,
         low=low,
@@ -143,7 +156,7 @@ def form_of(problem: Problem) -> Form:
         spare=rows.take(np.zeros(0, int)),
         duals=np.arange(found.split - sum(each.size for each in problem.duals), found.split),
         slack=np.zeros(width, bool),
-        errors=np.concatenate([np.zeros(width), _errors(problem, rows, integer * 1.0)]),
+        errors=errors,
     )
 
 
@@ -167,6 +180,6 @@ def _errors(problem: Problem, rows: Rows, ones: Array) -> Array:
     large = np.abs(rows.ceilings) > LARGE_CONSTANT
     if not large.any():
         return np.zeros(rows.size)
-    values = problem.values(ones[: problem.upper.size], ones[problem.upper.size :])
+    values = problem.values(ones[: problem.upper.size], np.zeros(problem.lower.size))
     expanded = rows.linear @ ones + rows.products.at(ones, rows.size) - rows.ceilings
     return np.where(large, np.concatenate([values.g, values.h]) - expanded, 0.0)

@@ -13,7 +13,8 @@ from ....numerics.arrays import distinct
 from ....numerics.clock import Allowance, Clock
 from ....numerics.mip import MixedProgram
 from ....numerics.triplets import Array, components, marked, totals
-from ...ledger import Ledger, Offer
+from ...ledger import Ledger
+from .epigraphs import epigraphs
 from .faces import Faces, Pairs, Point, Replies
 from .rows import NOBODY, Rows
 from .single_level import SingleLevel
@@ -58,7 +59,8 @@ class Part:
     def is_discrete(self) -> bool:
         """Whether all that the leader chooses is whole, so that a pattern leaves only ties."""
         form = self.single.form
-        x = self.columns[self.columns < form.split]
+        x = self.columns[self.columns < form.width]
+        x = x[(form.owner[x] == NOBODY) & ~form.slack[x]]
         return bool((form.integer | (form.low == form.high))[x].all())
 
     @cached_property
@@ -271,7 +273,7 @@ class Parts:
         """Take in the ledger's best point, if another stage found it."""
         if (best := self.ledger.best) and best.F < min(self._offered, self.value):
             z = np.zeros(len(self.of))
-            z[: self.single.form.width] = np.append(best.x, best.y)
+            z[: self.single.form.width] = epigraphs(self.ledger.problem).completed(best.x, best.y)
             for part in self.parts:
                 part.keep(z[part.columns], best.source)
             self._offered = best.F
@@ -285,7 +287,7 @@ class Parts:
         for part in self.parts:
             z[part.columns] = part.best
         source = max(self.parts, key=lambda part: len(part.columns)).source
-        offer: Offer = ledger.offer(z[: form.split], z[form.split : form.width], source)
+        offer = ledger.offer(z[: form.split], z[form.split :][: ledger.problem.lower.size], source)
         self.refused = not offer.kept and value < ledger.F - ledger.precision
 
 

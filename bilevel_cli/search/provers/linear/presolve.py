@@ -12,7 +12,7 @@ import numpy as np
 from ....model.polynomials import Polynomials
 from ....numerics.triplets import Array, largest, marked, runs, smallest, totals
 from .boxes import WHOLE, Box, propagated
-from .form import Form
+from .form import LARGE_CONSTANT, Form
 from .redundancy import SAME, drop_implied, drop_unreached, settle_epigraphs, shrink_big_ms
 from .rows import NOBODY, Rows
 
@@ -21,8 +21,9 @@ PASSES = 4
 
 def presolve(form: Form) -> Box:
     """Change the form in place. Returns a box that holds every feasible point."""
+    _split_switches(form, LARGE_CONSTANT)  # Now, before anything is added to their sides.
     _respell(form)
-    if _split_switches(form):
+    if _split_products(form) | _split_switches(form):
         _respell(form)
     box = form.low, form.high
     for _ in range(PASSES):
@@ -172,11 +173,12 @@ def _remove_slacks(form: Form) -> bool:
     return True
 
 
-def _split_switches(form: Form) -> bool:
+def _split_switches(form: Form, least: float = 0.0) -> bool:
     """An inequality in which the leader has one binary and nothing else loses its big-M."""
     rows = form.rows
     given = rows.linear.where(~form.owned(rows))
-    chosen = (given.counts == 1) & marked(given.rows[form.binary[given.columns]], rows.size)
+    large = form.binary[given.columns] & (np.abs(given.values) > least)
+    chosen = (given.counts == 1) & marked(given.rows[large], rows.size)
     chosen &= rows.is_simple & ~rows.equality & (rows.linear.counts > 1)
     if not chosen.any():
         return False
@@ -184,3 +186,25 @@ def _split_switches(form: Form) -> bool:
     errors = np.isinf(rows.floors[chosen])[source] * form.errors[sides.subject]
     form.rows = Rows.stacked([rows.take(~chosen), sides.split(~form.owned(sides), errors)])
     return True
+
+
+def _split_products(form: Form) -> bool:
+    """A row whose coefficients depend on one binary, and that has nothing else of the leader's,
+    is one switched row for each of its values."""
+    rows, (row, first, second, _) = form.rows, form.rows.products
+    if not len(row):
+        return False
+    given = rows.linear.where(~form.owned(rows))
+    at, columns = np.append(row, given.rows), np.append(first, given.columns)
+    switch = largest(at, columns * 1.0, rows.size)
+    chosen = marked(row, rows.size) & (smallest(at, columns * 1.0, rows.size) == switch)
+    chosen &= form.binary[switch.astype(int)] & ~rows.is_read
+    chosen &= ~marked(row[form.owner[second] != rows.owner[row]], rows.size)
+    sides, source = rows.take(chosen).one_sided(equations=False)
+    parts = [rows.take(~chosen)]
+    for value, slope in ((0.0, -np.inf), (1.0, np.inf)):
+        held = sides.held(form.binary, np.full(form.width, value))
+        held = replace(held, switch=switch[chosen][source].astype(int), slope=slope + held.slope)
+        parts.append(held.take((held.linear.counts > 0) | (held.ceilings < 0)))
+    form.rows = Rows.stacked(parts)
+    return bool(chosen.any())

@@ -9,7 +9,7 @@ import numpy as np
 from ....numerics.triplets import Array, components, largest, marked, smallest, totals
 from .boxes import Box, implied
 from .form import Form
-from .rows import NOBODY, Rows
+from .rows import LARGEST_SIDE, NOBODY, Rows
 
 # Two numbers this near, for their size, differ by rounding alone.
 SAME = 1e-13
@@ -32,6 +32,7 @@ def shrink_big_ms(form: Form, rows: Rows, box: Box) -> Rows:
     excess = np.where(rows.is_simple, excess, np.inf)[matrix.rows]
     sizes = np.abs(matrix.values)
     big = binary & (sizes > OVERSIZED * excess) & (excess > SAME * OVERSIZED * sizes)
+    big &= np.fmin(np.abs(rows.floors), np.abs(rows.ceilings))[matrix.rows] <= LARGEST_SIDE
     if not big.any():
         return rows
     values = np.where(big, np.copysign(2 * excess, matrix.values), matrix.values)

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....numerics.triplets import Array, Matrix, Products, marked, runs, starts_of
+from ....numerics.triplets import CANCELLED, Array, Matrix, Products, marked, runs, starts_of
 
 NOBODY = -1
+# A side up to this size still has the digits that matter once a big-M is taken out of it.
+LARGEST_SIDE = 4e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +118,11 @@ class Rows:
         if products.size:
             constant, more, products = products.held(held, z, linear.shape)
             shift, linear = shift + constant, linear + more
-        sides = {"floors": self.floors - shift, "ceilings": self.ceilings - shift}
-        return replace(self, linear=linear, products=products, **sides)
+        floors, ceilings = self.floors - shift, self.ceilings - shift
+        # A switch at one is exact, however large its coefficient.
+        noise = CANCELLED * (abs(self.linear.where(at)) @ (np.abs(z) * (z != 1)))
+        floors[np.abs(floors) <= noise], ceilings[np.abs(ceilings) <= noise] = 0.0, 0.0
+        return replace(self, linear=linear, products=products, floors=floors, ceilings=ceilings)
 
     def one_sided(self, equations: bool = True) -> tuple[Rows, Array]:
         """Each ceiling and negated floor as a row, and the row that each comes from. With
