@@ -299,9 +299,14 @@ class Problem:
 
     def values(self, x: Array, y: Array) -> Values:
         """Every function at a point, with NaN where it is undefined. For loops, use `model`."""
-        results = graph.evaluate(self.nodes, np.asarray(x, float), np.asarray(y, float))
-        F, G, H, f, g, h = (results[root] for root in self.roots)
-        return Values(float(F[0]), G, H, float(f[0]), g, h)
+        x, y = np.array(x, float), np.array(y, float)
+        # The ledger, the check and the record each ask about the same point.
+        key, last = (x.tobytes(), y.tobytes()), self._derived.get("values")
+        if last is None or last[0] != key:
+            results = graph.evaluate(self.nodes, x, y)
+            last = self._derived["values"] = key, [results[root] for root in self.roots]
+        F, G, H, f, g, h = last[1]
+        return Values(float(F[0]), G.copy(), H.copy(), float(f[0]), g.copy(), h.copy())
 
     def named(self, x: Array, y: Array) -> Point:
         return self.upper.named(x) | self.lower.named(y)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from functools import lru_cache
+from typing import NoReturn
 
 from ...errors import InputError
-from ..limits import MAX_NESTING, Budget
+from ..limits import MAX_NESTING, MAX_TOKENS, Budget
 from .tokens import Token, tokenize
+from .tree import Tree
 
 RELATIONS = ("<=", ">=", "==", "<", ">", "!=")
 MEMBERSHIP = ("in", "not")
@@ -27,52 +29,25 @@ _BEFORE_CONDITION = ("where", "when", "forall", "over")
 SIZE_WORDS = ("shape", "size", "numel")
 FOR_A_SIZE = "write len(x) for a length, and len(A.T) for the columns"
 AFTER_A_DOT = "only .T may follow a dot, or an attribute of a set's element"
+# A sweep builds one file again and again, so this many short expressions are parsed only once.
+REMEMBERED, REMEMBERED_CHARACTERS = 256, 1000
 _DIGITS = re.compile("[0-9]+")
 _LEVEL_OF = {sign: level for level, (_, signs) in enumerate(_LEVELS) for sign in signs}
 
 
-class Tree:
-    """A piece of syntax. `names` holds every name used in it.
-
-    | kind | value | children |
-    |---|---|---|
-    | number, name, label | itself | |
-    | attribute | its name | what it is of |
-    | dual | the constraint's name | |
-    | logic, compare, sum, product | the operator tokens | the operands, in a flat run |
-    | negate, not, transpose, power | | the operands |
-    | call | the function's name | the arguments |
-    | index | | the target, then an index or slice for each dimension |
-    | slice | | start, stop and step, of kind `none` where left out |
-    | list, tuple | | the items |
-    | loop | | the body, then its `for` and `if` clauses |
-    | for | the name, or a tuple of names | what is looped over |
-    | if | | the condition |
-
-    The operator of `not in` is its `not`.
-    """
-
-    __slots__ = ("_names", "children", "is_index", "kind", "position", "value")
-
-    def __init__(
-        self, kind: str, position: int, value: Any = None, children: Sequence[Tree] = ()
-    ) -> None:
-        self.kind, self.position, self.value, self.children = kind, position, value, children
-        self._names: frozenset[str] | None = None
-        # Whether a name stands where a loop's index would.
-        self.is_index = False
-
-    @property
-    def names(self) -> frozenset[str]:
-        if self._names is None:
-            own = [self.value] if self.kind == "name" else []
-            self._names = frozenset(own).union(*[child.names for child in self.children])
-        return self._names
-
-
 def parse(text: str, budget: Budget | None = None) -> Tree:
     """An expression, or a constraint with its optional `for` clauses."""
-    return _Parser(text, budget).whole()
+    budget = budget or Budget()
+    if len(text) > REMEMBERED_CHARACTERS or budget.tokens + len(text) > MAX_TOKENS:
+        return _Parser(text, budget).whole()
+    tree, tokens = _remembered(text)
+    budget.tokens += tokens
+    return tree
+
+
+@lru_cache(REMEMBERED)
+def _remembered(text: str) -> tuple[Tree, int]:
+    return _Parser(text, budget := Budget()).whole(), budget.tokens
 
 
 def parse_header(text: str, budget: Budget | None = None) -> list[Tree]:
