@@ -91,8 +91,11 @@ class MixedProgram(LinearProgram):
             program = MixedProgram(
                 self.cost[columns],
                 rows.take(at).moved(column_place, len(columns)),
-                *(each[at] for each in (self.floors, self.ceilings)),
-                *(each[columns] for each in (self.low, self.high, self.integer)),
+                self.floors[at],
+                self.ceilings[at],
+                self.low[columns],
+                self.high[columns],
+                self.integer[columns],
                 0.0 if index else self.constant,
                 self.curved.where(curved).moved(np.zeros(1, int), column_place),
                 self.products.where(products).moved(row_place, column_place),

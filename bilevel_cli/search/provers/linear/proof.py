@@ -32,7 +32,7 @@ SETTINGS = {
     "branching/relpscost/maxreliable": 1,
 }
 # Along x μ = 1, a cost on x is one of 1 / μ² on μ, which is soon lost in this tolerance. So with
-# a factor that has no bound, the bound is off by up to its root.
+# a row's factor that has no bound, the bound is off by up to its root.
 FINE_COSTS = 1e-9
 CURVED_SETTINGS = {
     "Separating": "FAST",
@@ -163,7 +163,7 @@ class Proof:
         low, high = bounds_by_simplex(program, factors, clock)
         self.piece = replace(self.piece, program=replace(program, low=low, high=high))
         bounded = np.isfinite(high - low)
-        self._endless = not bounded[factors].all()
+        self._endless = not bounded[np.concatenate(program.products[1:3])].all()
         return bool((bounded[products.first] | bounded[products.second]).all())
 
     def _new_tree(self, more: dict[str, Any]) -> Tree:
