@@ -153,7 +153,7 @@ def test_the_same_seed_gives_the_same_record():
 
 
 def test_a_time_limit_still_gives_a_checked_point(make):
-    F = "sum(sin(9*x*x[::-1] + 5*sum(x))) + y"
+    F = "sum(sin(9*x[1:]*x[:-1] + 5*sum(x))) + sum(cos(7*x + 3*x[::-1]^2)) + sumsqr(x) + y"
     result = solve(make(F, "(y - x[0])^2", x={"size": 14, **SIGNED}), "global", time_limit=1.5)
     assert (result.status, result.stop) == ("feasible", "time-limit")
 
