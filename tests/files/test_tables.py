@@ -101,10 +101,43 @@ def test_a_set_as_it_is_saved(saved):
         ("name size\na 5\nb 6\n", ["a", "b"]),
         ("name,size\na,5\nb,6\nTotal,11\n", ["a", "b"]),
         ("name,size\nlow,4\nhigh,6\naverage,5\n", ["low", "high", "average"]),
+        ("Town\nParis\nLyon\n", ["Paris", "Lyon"]),
+        ("ville\nParis\nLyon\n", ["Paris", "Lyon"]),
+        ("Plant\nNorth plant\nSouth plant\n", ["North plant", "South plant"]),
+        ("Our towns\ntown\nParis\nLyon\n", ["Paris", "Lyon"]),
+        ("In May\nname\nsource\nsink\n", ["source", "sink"]),
+        ("Nodes\nnode\n1\n2\n", [1, 2]),
+        ("Werk,2025,2030\nKöln,1,2\nBonn,3,4\n", ["Köln", "Bonn"]),
     ],
 )
 def test_the_labels_of_a_file(text, labels):
     assert load({"NODE": {"file": "n.csv"}}, files={"n.csv": text}).sets["NODE"] == labels
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("Paris\nLyon\nNice\n", ["Paris", "Lyon", "Nice"]),
+        ("plant\ndepot\ncustomer\n", ["plant", "depot", "customer"]),
+        ("source\nn1\nn2\nsink\n", ["source", "n1", "n2", "sink"]),
+        ("North plant\nSouth plant\n", ["North plant", "South plant"]),
+        ("Paris,5\nLyon,7\n", ["Paris", "Lyon"]),
+        ("Paris,5,north\nLyon,7,south\nLille,1,north\n", ["Paris", "Lyon", "Lille"]),
+    ],
+)
+def test_a_first_label_is_not_lost_as_a_header(text, labels):
+    def read(**keys):
+        return load({"NODE": {"file": "n.csv", **keys}}, files={"n.csv": text}).sets["NODE"]
+
+    with pytest.raises(InputError, match="n.csv, line 1: .* may be the column's name or its first"):
+        read()
+    assert read(header=False) == labels
+    assert read(header=True) == labels[1:]
+
+
+def test_a_title_above_an_unknown_name_is_not_the_header():
+    with pytest.raises(InputError, match="'Nos clients' may be a title"):
+        load({"NODE": {"file": "n.csv"}}, files={"n.csv": "Nos clients\nnom\nAda\nBo\nCy\n"})
 
 
 def test_a_list_need_not_have_every_label_of_a_column():

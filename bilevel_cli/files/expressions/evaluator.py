@@ -107,8 +107,11 @@ class Evaluator(Scope):
         for each in self.sets.values():
             if column := each.attribute(name):
                 return f"; did you mean the attribute {each.name}.{column.name}?"
-        if (len(name) > 1 or not name.islower()) and (homes := self._homes(name)):
-            return f"; write '{name}' in quotes for the label of {homes[0]}"
+        if homes := self._homes(name):
+            hint = f"; write '{name}' in quotes for the label of {homes[0]}"
+            return self._unbound(name) * (len(name) == 1 and name.islower()) + hint
+        if name == "end" and is_index:
+            return "; the last element is x[-1], or x[last(SET)] over a set"
         # Any two short names are alike, so for those only the letter case can be a slip.
         known = [*self.names, *self.unavailable, *(() if is_index else ("pi", "inf"))]
         is_short = len(name) == 1 or (is_index and len(name) == 2)

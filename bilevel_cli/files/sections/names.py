@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from .headers import Header, split_header
 
 ONLY_PARAMETERS = "only parameters can be used here"
 NOT_YET = "is used before it is defined"
+# A header as AMPL and GAMS write it.
+_OTHER_BRACKETS = re.compile(r"(\w++) *+[({](.+)[)}]")
 
 
 class Entry(NamedTuple):
@@ -45,6 +48,8 @@ class Names:
             name, key = split_header(written)[0], f"{section}.{written}"
             if not is_name(name):
                 cause = "a name is a letter, then letters, digits and _, and is not the word 'not'"
+                if other := _OTHER_BRACKETS.fullmatch(written):
+                    cause = f'write a header in square brackets: "{other[1]}[{other[2]}]"'
                 raise InputError(cause, key=key)
             if (plain := normal_name(name)) in self.declared:
                 cause = f"'{name}' is declared twice, here and as {self.declared[plain]}"

@@ -38,6 +38,10 @@ def read_set(
             spec = keys.table(value, key, keys.TABLE_KEYS)
             labels = keys.columns(spec["key"], f"{key}.key") if "key" in spec else labels
             rows = spec.get("rows")
+            if any(isinstance(each, str) for each in labels) or isinstance(
+                spec.get("columns"), str
+            ):
+                spec = {"header": True, **spec}
             sheet = values.sheet(spec, key, name) if rows is None else _rows(name, rows, True)
         else:
             sheet = _sheet(name, value)

@@ -18,13 +18,11 @@ from ...errors import InputError
 from ..limits import MAX_TABLE_CELLS, MAX_TABLE_LINES
 from ..text import decode
 from .cells import SAMPLE_LINES, CellError, Dialect, is_number, is_word, to_numbers
+from .headings import TITLE_ROWS, Headings, Rows
 from .sheet import TOTALS, Sheet, names_set
 
-# How far down a header is looked for, past a row that could be one.
-TITLE_ROWS = 6
 # A comment or a Markdown fence. `#1` and `#N/A` are cells.
 _COMMENT = re.compile(r"^(?:#(?![0-9]|[A-Z/0]+[!?]|N/A)|```)[^\n]*", re.MULTILINE)
-Rows = list[list[str]]
 
 
 def read_sheet(data: bytes, file: str, dialect: Dialect, set_name: str | None = None) -> Sheet:
@@ -47,7 +45,7 @@ def read_sheet(data: bytes, file: str, dialect: Dialect, set_name: str | None = 
         raise InputError("it is empty")
     start = _prose(text, rows, lines) if delimiter == "," else 0
     rows, lines = rows[start:], lines[start:]
-    start, headed = _start(rows, lines, dialect, set_name)
+    start, headed = _start(rows, lines, dialect, file, set_name)
     header, header_line = _trimmed(rows[start]) if headed else [], lines[start]
     end = _end(rows, lines, len(header))
     start += headed + (headed and _are_units(rows[start + 1 : start + 3]))
@@ -147,20 +145,24 @@ def _prose(text: str, rows: Rows, lines: Sequence[int]) -> int:
 
 
 def _start(
-    rows: Rows, lines: list[int], dialect: Dialect, set_name: str | None
+    rows: Rows, lines: list[int], dialect: Dialect, file: str, set_name: str | None
 ) -> tuple[int, bool]:
     """The table's first row, and whether that is a header."""
     top = [_trimmed(row) for row in rows[:SAMPLE_LINES]]
     if dialect.header is False:
         return 0, False
+    headings = Headings(set_name or "", file)
     if all(len(_filled(row)) == 1 for row in [*top[-2:], rows[-1]]) and set_name:
-        start = _single_start([_filled(row) for row in top], lines, set_name)
+        start = headings.single_start([_filled(row) for row in top], lines)
     else:
         start = _wide_start(top, lines, [_trimmed(row) for row in rows[-SAMPLE_LINES:]])
     if not set_name and len(top) == start + 2 and len(top[start]) > 2:
         return start, True  # Labels across the top, and one row of values.
     is_named = any(names_set(cell, set_name or "") for cell in top[start][:SAMPLE_LINES])
     is_data = not (dialect.header or is_named) and _is_data(top[start], top[start + 1 : start + 3])
+    is_guess = set_name and not (dialect.header or is_named or is_data)
+    if is_guess and (doubt := headings.doubt(top[start], top[start + 1 :])):
+        raise InputError(doubt, key=f"line {lines[start]}")
     return start, not is_data
 
 
@@ -184,23 +186,6 @@ def _wide_start(top: Rows, lines: Sequence[int], bottom: Rows) -> int:
 def _heads_numbers(rows: Rows) -> bool:
     columns = zip(*(row for row in rows if len(row) >= len(rows[0])), strict=False)
     return any(is_word(name) and rest and all(map(is_number, rest)) for name, *rest in columns)
-
-
-def _single_start(top: Rows, lines: Sequence[int], set_name: str) -> int:
-    """In one column, only its name or the look of a title tells a header from the rest."""
-    for at, row in enumerate(top[:TITLE_ROWS]):
-        if len(row) > 1 and not at:
-            return 0
-        if names_set(row[0], set_name):
-            return at
-    start = 0
-    for at, row in enumerate(top[:-2][:TITLE_ROWS]):
-        words = len(" ".join(row).split())
-        is_title = words > 1 and lines[at + 1] > lines[at] + 1
-        if not (is_title or words > 2 + max(len(" ".join(each).split()) for each in top[-2:])):
-            break
-        start = at + 1
-    return start
 
 
 def _is_data(row: list[str], below: Rows) -> bool:
