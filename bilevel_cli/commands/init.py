@@ -52,7 +52,7 @@ Examples:
   bilevel init - | bilevel solve -
 """
 )
-@click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("file", required=False, type=click.Path(path_type=Path))
 @click.option(
     "-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="The same as FILE."
 )
@@ -82,6 +82,8 @@ def init(file: Path | None, output: Path | None, model: str | None, force: bool)
         model, file = str(file), None
     text, tables = _bundled_model(model) if model else (STARTER, {})
     target = file or output or Path(f"{model or DEFAULT_NAME}.toml")
+    if target.is_dir():
+        raise InputError("this is a folder; name a file", str(target))
     if tables and is_stdout(target):
         raise InputError(f"{model} has tables, which standard output cannot take; give a FILE")
     copies = {target.parent / name: content for name, content in tables.items()}

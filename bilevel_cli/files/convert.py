@@ -18,7 +18,7 @@ from .importers.mps.document import document as instance_document
 from .importers.mps.export import exported
 from .importers.mps.writer import pair_texts
 from .reader import build_problem
-from .sources import Pair, Source, find_sources, in_folder
+from .sources import Pair, Source, bundled, find_sources, in_folder
 from .writer import json_text, toml_text
 
 if TYPE_CHECKING:
@@ -79,6 +79,8 @@ class _Converter:
 
     def outputs(self) -> list[Output]:
         request, source = self.request, Path(self.request.source)
+        if request.source in bundled() and source.is_dir() and not _holds_problems(source):
+            source = bundled()[request.source]  # The folder may hold its --tables.
         suffix = "" if source.is_dir() else source.suffix.lower()
         if request.dimensions and suffix != ".m":
             raise InputError("this option is for one m-file", key="--dimensions")
@@ -201,6 +203,10 @@ def _written_out(pair: Pair, kind: str) -> str:
         cause = f"this does not fit a problem file ({error.cause}); solve the pair as it is"
         raise InputError(cause) from None
     return text
+
+
+def _holds_problems(folder: Path) -> bool:
+    return collection.holds_m_files(folder) or bool(in_folder(str(folder)))
 
 
 def _kind_named(target: str) -> str | None:

@@ -22,6 +22,8 @@ DIGITS = 8
 LABEL_WIDTH = len("Upper objective F")
 # The report lists this many followers, and this many names that --show takes.
 LISTED = 12
+# A follower's objective below this share of the largest is printed as 0.
+ROUNDING = 1e-14
 _IN_THE_MESSAGE = ("route", "prover", "unbounded")
 _STATUSES = {
     "optimal": "the point is feasible, and a bound proves that none is better",
@@ -147,10 +149,11 @@ def _show_followers(screen: Screen, result: Result) -> None:
         followers.sort(key=lambda each: -(each["gap"] or 0))
     if not followers:
         return
+    noise = ROUNDING * max(abs(each["objective"] or 0) for each in result.followers or [])
     rows: list[list[Cell]] = [
         [
             each["name"],
-            words.number(each["objective"]),
+            "0" if 0 < abs(each["objective"] or 0) < noise else words.number(each["objective"]),
             marked(each["verdict"]),
             words.small(each["gap"]),
         ]

@@ -180,15 +180,25 @@ class CompareView:
         columns.show_columns(self.screen, {"Method": [each.method for each in results]}, measures)
         columns.show_notes(self.screen, results)
         self.screen.line()
-        self.screen.pairs(
-            (each.method, labelled.brief(variables(each)) or each.message) for each in results
-        )
+        self.screen.pairs(_points_or_reasons(results))
         if any(map(_is_cut, results)) and not self.whole:
             self.screen.line(_SEE_ALL, "dim")
         if (best := best_of(results)).solved:
             self.screen.heading(f"\nBest checked: {best.method}, {_outcome_in_words(best)}")
         else:
             self.screen.line("\nNo method's point passed the check.")
+
+
+def _points_or_reasons(results: Sequence[Result]) -> Iterator[tuple[str, str]]:
+    """Each method's point, or why it has none. A reason that others share is given once."""
+    first: dict[str, str] = {}
+    for each in results:
+        if point := labelled.brief(variables(each)):
+            yield each.method, point
+        else:
+            said = first.setdefault(each.message.removeprefix(each.method), each.method)
+            is_new = said == each.method or each.stop != "not-applicable"
+            yield each.method, each.message if is_new else f"Does not apply, as {said} does not."
 
 
 def _outcome(result: Result) -> Cell:

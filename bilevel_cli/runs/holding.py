@@ -77,14 +77,17 @@ def _pinned(variable: Variable, values: Array) -> Variable:
 
 def _recorded(fix: Mapping[str, Any], given: dict[Variable, Array]) -> dict[str, Any]:
     """Numbers and lists stay as they were given. Values by label get a key each."""
-    by_name = {each.name: each for each in given}
     record: dict[str, Any] = {}
     for key, value in fix.items():
-        if hasattr(value, "items") and (variable := by_name.get(key)):
-            held = np.flatnonzero(~np.isnan(given[variable])).tolist()
-            record |= {variable.label(at): float(given[variable][at]) for at in held}
+        rows = value if isinstance(value, list | tuple) else [value]
+        if any(hasattr(row, "items") for row in rows):
+            own = read_point(list(given), {key: value}, partial=True)
+            for variable, values in own.items():
+                held = np.flatnonzero(~np.isnan(values)).tolist()
+                record |= {variable.label(at): float(given[variable][at]) for at in held}
         else:
-            record[str(key)] = np.asarray(value, dtype=float).tolist()
+            numbers = np.asarray(value, dtype=float)  # None stands where a header has no entry.
+            record[str(key)] = np.where(np.isnan(numbers), None, numbers).tolist()
     return record
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -139,6 +140,11 @@ def _recorded(
         with np.errstate(all="ignore"):
             result.tables = tabulate(problem, outcome.x, outcome.y, result.duals)
         result.message = f"{result.message} {unused_note(problem)}".strip()
+    if result.status == "infeasible":
+        from .conflict import conflict_note
+
+        with suppress(KeyboardInterrupt), np.errstate(all="ignore"):
+            result.message = f"{result.message} {conflict_note(problem)}".strip()
     return result
 
 
@@ -191,6 +197,8 @@ def verify_point(
     """
     settings = settings or Settings()
     settings.validate_check()
+    if not hasattr(point, "items"):
+        raise InputError("give the values by name, as in {'price': 6} or result.point", key=key)
     x, y, has_duals = stated_point(problem, point, key)
     tolerance, seed, clock = settings.feasibility_tol, settings.seed, Clock(settings.time_limit)
     with np.errstate(all="ignore"):

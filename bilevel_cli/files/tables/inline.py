@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,12 +26,12 @@ def is_frame(value: Any) -> bool:
 
 
 def plain(value: Any) -> Any:
-    """Arrays, a pandas Index, ranges and tuples as lists, and NumPy's numbers as Python's."""
+    """Arrays, a pandas Index, ranges, tuples and a dict's keys as lists; NumPy's numbers plain."""
     if hasattr(value, "tolist") and not is_frame(value):
         return value.tolist()
     if isinstance(value, set | frozenset):
         return sorted(value, key=lambda each: (isinstance(each, str), each))
-    return list(value) if isinstance(value, range | tuple) else value
+    return list(value) if isinstance(value, range | tuple | MappingView) else value
 
 
 def cell(value: Any) -> str:

@@ -107,6 +107,8 @@ class _Table:
     def header_is_data(self) -> bool:
         """Whether a long table starts at once: its first row is labels and then a number."""
         count, header = len(self.slots), self.sheet.header
+        if header[:1] == ["level_0"]:  # pandas' name for it, beside a column of values named 0.
+            return False
         if len(header) != count + 1 or not is_value(header[-1]) or not all(header):
             return False
         found = np.array([slot.labels.find(self.top[:count]) >= 0 for slot in self.slots])
