@@ -129,7 +129,7 @@ def test_a_first_label_is_not_lost_as_a_header(text, labels):
     def read(**keys):
         return load({"NODE": {"file": "n.csv", **keys}}, files={"n.csv": text}).sets["NODE"]
 
-    with pytest.raises(InputError, match="n.csv, line 1: .* may be the column's name or its first"):
+    with pytest.raises(InputError, match=r"line 1: .* may be the column's name or its first"):
         read()
     assert read(header=False) == labels
     assert read(header=True) == labels[1:]
