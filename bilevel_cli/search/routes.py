@@ -34,7 +34,8 @@ def _is_pessimistic(problem: Problem) -> bool:
     return problem.pessimistic
 
 
-_RESCUE = ("finders.rescue:Rescue",)
+# Every search ends with this.
+RESCUE = ("finders.rescue:Rescue",)
 _LINEAR_TIES = Route("linear follower's ties", ("provers.cautious:Cautious",), when=_is_pessimistic)
 _REDUCTIONS = (
     Route("games and duals", ("provers.standard:StandardForm",), reduces=True),
@@ -46,33 +47,27 @@ _GENERAL_AUDITS = (
     "provers.discretisation.doubts:Infeasibility",
     "finders.runaway:Runaway",
     "finders.polish:Polish",
-    *_RESCUE,
+    *RESCUE,
     "provers.discretisation.poles:Poles",
 )
 
 AUTO = (
-    Route("interdiction", ("provers.interdiction:Interdiction",), _RESCUE, when=_has_integers),
+    Route("interdiction", ("provers.interdiction:Interdiction",), when=_has_integers),
     Route("few constraints", ("provers.quadratic.faces:Faces",)),
     Route("large convex quadratic", ("provers.quadratic.relaxation:Relaxation",)),
     Route("large curved follower", ("finders.descent:EarlyDescent",)),
-    Route("linear follower", ("finders.patterns:Patterns", "provers.linear:Linear"), _RESCUE),
+    Route("linear follower", ("finders.patterns:Patterns", "provers.linear:Linear")),
     _LINEAR_TIES,
     Route(
         "integer follower",
         ("finders.rounding:Rounding", "provers.integer:BranchAndCut"),
-        _RESCUE,
         when=_has_integers,
     ),
     Route("separate parts", ("provers.separable:Parts",)),
     Route("constraints that jump", ("finders.loosened:Loosened",)),
     Route(
         "convex follower",
-        (
-            "finders.descent:Descent",
-            "finders.exchanges:Exchanges",
-            "provers.branching:Branching",
-        ),
-        _RESCUE,
+        ("finders.descent:Descent", "finders.exchanges:Exchanges", "provers.branching:Branching"),
     ),
     Route("few choices", ("provers.enumeration:Enumeration",)),
     *_REDUCTIONS,

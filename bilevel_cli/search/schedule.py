@@ -12,7 +12,7 @@ from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible
 from .ledger import Entry, Ledger
 from .request import Outcome, Request
-from .routes import Route
+from .routes import RESCUE, Route
 from .stage import WORK_A_SECOND, Budget, Stage, Turn
 from .summary import summarised
 
@@ -36,7 +36,7 @@ def search(problem: Problem, request: Request, routes: Sequence[Route], budget: 
 
     ledger = Ledger(problem, replace(request, clock=clock), patient, start_countdown)
     try:
-        _Schedule(ledger, routes, budget).run()
+        _Schedule(ledger, routes, budget).run(RESCUE)
     except KeyboardInterrupt:
         ledger.ended = "interrupted"
     return summarised(ledger)
@@ -55,9 +55,9 @@ class _Schedule:
     def __init__(self, ledger: Ledger, routes: Sequence[Route], budget: Budget) -> None:
         self.ledger, self.routes, self.budget = ledger, routes, budget
 
-    def run(self) -> None:
-        ledger = self.ledger
-        audits: list[str] = []
+    def run(self, closing: Sequence[str] = ()) -> None:
+        """`closing` are audits that run even if no route begins."""
+        ledger, audits = self.ledger, list(closing)
         try:
             with interruptible():
                 waiting: list[_Seat] = []
