@@ -29,6 +29,8 @@ SOURCE = "a search over the follower's patterns of tight constraints"
 SMALL, SECONDS = 5000, 3.0
 # A turn ends once this share of it has passed without a gain, and may stretch while it gains.
 PATIENCE, STRETCH = 0.1, 3.0
+# A small model has few patterns, and needs no more patience than this for each column.
+WORK_A_COLUMN = 5.0
 IDLE_TURNS = 4
 OVERRUN = 2.0
 # How many variables are shaken at once, on average.
@@ -69,7 +71,7 @@ class Patterns(Stage):
                     self._started = True
                     self._start(parts, turn.clock)
                 share = Allowance(turn.clock.within(seconds), STRETCH * work)
-                self._improve(parts, share, PATIENCE * work)
+                self._improve(parts, share, min(PATIENCE * work, WORK_A_COLUMN * len(parts.of)))
             finally:
                 parts.offer()
         curved = parts.single.relaxed.curved.size or parts.single.relaxed.products.size
