@@ -131,9 +131,8 @@ def _is_beaten(
     if sharp and gain <= exact + rounding:
         # Such replies are exact enough to judge by the terms that they move alone, however small.
         F = problem.values(x, y).F
-        matters = problem.values(x, reply.y).F - F > NOTICEABLE * (1 + abs(F))
         moved = np.where(reply.y != y, np.maximum(np.abs(y), np.abs(reply.y)), 0)
-        if facts.follower_linear or matters:
+        if facts.follower_linear or _harm(problem, x, reply.y, F, tolerance):
             # A cost that cancels at a tie is only as exact as the terms in x that make it.
             own = rounding if facts.follower_linear else rounding_of(objective, x, y, moved)
             exact = min(exact, ROUNDING * reply.scale + MOVED_ROUNDINGS * own)
@@ -148,7 +147,7 @@ def _is_beside(
     if reply.y is None or reply.bound != reply.value or problem.followers or (reply.y == y).all():
         return False
     near = (np.abs(reply.y - y) <= tolerance * np.abs(y)).all()
-    return bool(near and problem.values(x, reply.y).F - F > NOTICEABLE * (1 + abs(F)))
+    return bool(near and _harm(problem, x, reply.y, F, tolerance))
 
 
 def _compared(check: Check, problem: Problem, f: float, reply: Reply, tolerance: float) -> Check:
@@ -191,18 +190,23 @@ def _passed(check: Check, reply: Reply) -> Check:
     return replace(check, verdict="searched", detail=detail)
 
 
+def _harm(problem: Problem, x: Array, reply: Array, F: float, tolerance: float) -> str:
+    """What a reply would do to the leader, if that is noticeably worse than an objective of F."""
+    there = problem.values(x, reply)
+    if violation(problem.upper, x, there.G, there.H)[0] > max(tolerance, NOTICEABLE):
+        return "breaks a constraint of the leader's"
+    if there.F - F > NOTICEABLE * (1 + abs(F)):
+        return f"makes the leader's objective {problem.upper.sense * there.F:.6g}"
+    return ""
+
+
 def _with_spent_gap(
     check: Check, problem: Problem, x: Array, reply: Reply, F: float, tolerance: float
 ) -> Check:
     """A caution if the point is not quite the follower's best, and the leader gains by that."""
     if reply.y is None or not check.passed:
         return check
-    there = problem.values(x, reply.y)
-    if violation(problem.upper, x, there.G, there.H)[0] > max(tolerance, NOTICEABLE):
-        effect = "breaks a constraint of the leader's"
-    elif there.F - F > NOTICEABLE * (1 + abs(F)):
-        effect = f"makes the leader's objective {problem.upper.sense * there.F:.6g}"
-    else:
+    if not (effect := _harm(problem, x, reply.y, F, tolerance)):
         return check
     detail = f"The point leans on the tolerance: a slightly better reply {effect}."
     return replace(check, caution="tolerance", detail=f"{check.detail} {detail}")

@@ -13,10 +13,10 @@ from tests.generated.trials import generated, judged
 
 SCALE = int(os.environ.get("BILEVEL_FUZZ_SCALE", "1"))
 # Each of these once drew a wrong or a weak answer from the general route.
-HARD = (1, 38, 51, 88, 313, 6043)
+HARD = (1, 38, 51, 88, 313, 4598, 6043)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1000 + 25 * SCALE))
+@pytest.mark.parametrize("seed", [1249, 2104, 3061, *range(1000, 1000 + 25 * SCALE)])
 def test_auto_proves_the_exact_answer(seed):
     document = generated(seed)
     assert judged(document, bilevel_cli.solve(document)) == "exact"
