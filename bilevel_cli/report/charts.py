@@ -88,7 +88,12 @@ def draw_residuals(axes: Axes, histories: Histories) -> None:
 
 def draw_objectives(axes: Axes, histories: Histories) -> None:
     _draw_histories(axes, histories, "upper_objective")
+    named = len(axes.lines)
     _draw_histories(axes, histories, "bound", linestyle="--", ms=12)
+    if named < len(axes.lines) > LEGEND_ENTRIES:  # The bounds then share one entry.
+        for line in axes.lines[named:]:
+            line.set_label("_")
+        axes.plot([], [], "k--", label="bound")
     calm(axes, least=1.0)
     finish(axes, "The leader's objective", "iteration", "F")
 

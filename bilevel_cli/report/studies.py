@@ -100,7 +100,7 @@ class SweepView:
         and then ever fewer of them, for a narrow screen."""
         if self.whole:
             shown = Entries.of(named_tables(each, self.whole) for each in results)
-            yield _written(shown, shown.labels)
+            yield _written(shown, (each for each in shown.labels if each not in self.plan.held))
             return
         own = Entries.of((variables(each, "leader") for each in results), self.held, CANDIDATES)
         replies = [variables(each, "follower") for each in results]

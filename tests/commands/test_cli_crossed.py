@@ -87,3 +87,21 @@ def test_a_folder_of_tables_hides_no_bundled_model(shell, line):
     Path("pricing").mkdir()
     Path("pricing/price.csv").write_text("value\n6\n")
     assert shell(line).exit_code == 0
+
+
+def test_a_sweep_shows_a_held_entry_once(shell):
+    Path("market.json").write_text(json.dumps(MARKET))
+    shown = shell("sweep market.json --fix bid[day]=5,10 --show bid", env={"COLUMNS": "200"}).stdout
+    header = next(line for line in shown.splitlines() if "Status" in line)
+    assert header.count("bid[day]") == header.count("bid[night]") == 1
+
+
+def test_a_plot_of_many_problems_with_bounds_keeps_its_legend():
+    from matplotlib.figure import Figure
+
+    from bilevel_cli.methods.base import Iteration
+    from bilevel_cli.report.charts import draw_objectives
+
+    axes, names = Figure().subplots(), list("abcdefg")
+    draw_objectives(axes, {name: [Iteration(0, upper_objective=1, bound=0)] for name in names})
+    assert [each.get_text() for each in axes.get_legend().get_texts()] == [*names, "bound"]

@@ -101,6 +101,7 @@ def test_a_set_as_it_is_saved(saved):
         ("name size\na 5\nb 6\n", ["a", "b"]),
         ("name,size\na,5\nb,6\nTotal,11\n", ["a", "b"]),
         ("name,size\nlow,4\nhigh,6\naverage,5\n", ["low", "high", "average"]),
+        ("name,size\na,5\n\nname,size\nb,6\n", ["a", "b"]),
         ("Town\nParis\nLyon\n", ["Paris", "Lyon"]),
         ("ville\nParis\nLyon\n", ["Paris", "Lyon"]),
         ("Plant\nNorth plant\nSouth plant\n", ["North plant", "South plant"]),

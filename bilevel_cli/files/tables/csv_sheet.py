@@ -47,6 +47,11 @@ def read_sheet(data: bytes, file: str, dialect: Dialect, set_name: str | None = 
     rows, lines = rows[start:], lines[start:]
     start, headed = _start(rows, lines, dialect, file, set_name)
     header, header_line = _trimmed(rows[start]) if headed else [], lines[start]
+    if (
+        len(header) > 1 and all(map(is_word, _filled(header))) and rows.count(rows[start]) > 1
+    ):  # Blocks that each repeat the header.
+        kept = [at <= start or row != rows[start] for at, row in enumerate(rows)]
+        rows, lines = list(compress(rows, kept)), list(compress(lines, kept))
     end = _end(rows, lines, len(header))
     start += headed + (headed and _are_units(rows[start + 1 : start + 3]))
     rows, lines = rows[start:end], lines[start:end]
@@ -175,6 +180,8 @@ def _wide_start(top: Rows, lines: Sequence[int], bottom: Rows) -> int:
     # A note such as `Year,2024` may be as wide as the table, and so may a row of group
     # names. A header has numbers below it.
     for at in full[1:TITLE_ROWS]:
+        if top[at] == top[first]:
+            break  # A second block of the same table.
         above = _filled(top[first])
         has_gaps = len(above) < len(_filled(top[at])) and "" in top[first][1:]
         apart = lines[at] > lines[at - 1] + 1 or has_gaps or not all(map(is_word, above))
