@@ -87,7 +87,7 @@ def _recorded(fix: Mapping[str, Any], given: dict[Variable, Array]) -> dict[str,
                 record |= {variable.label(at): float(given[variable][at]) for at in held}
         else:
             numbers = np.asarray(value, dtype=float)  # None stands where a header has no entry.
-            record[str(key)] = np.where(np.isnan(numbers), None, numbers).tolist()
+            record[str(key)] = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
     return record
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence
+from collections.abc import Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +31,7 @@ def plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, set | frozenset):
         return sorted(value, key=lambda each: (isinstance(each, str), each))
-    return list(value) if isinstance(value, range | tuple | MappingView) else value
+    return list(value) if isinstance(value, range | tuple | KeysView | ValuesView) else value
 
 
 def cell(value: Any) -> str:
