@@ -116,6 +116,8 @@ class _Parser:
             self.fail("write 'for' before an index, and 'if' before a condition")
         if token.text == ":":
             self.fail("':' belongs in an index; write a run of numbers as arange(first, last + 1)")
+        if token.text in ("diff", "union", "inter"):
+            self.fail(f"write {token.text}(A, B)")
         if before.kind == token.kind == "number":
             self.fail("two numbers in a row; write an operator, or a number without gaps")
         if token.kind != "sign" or token.text == "(":
@@ -189,6 +191,8 @@ class _Parser:
         opening, clauses = self.advance(), []
         while True:
             position = self.next.position
+            if self.next.kind == "name" and self.tokens[self.at + 1].typed == "=":
+                self.fail("write an index as 'i in SET'")
             name = self.binding() if self.binding_length() else None
             clauses.append(Tree("for", position, name, [self.binary()]))
             while self.next.text == "if":

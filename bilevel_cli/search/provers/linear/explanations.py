@@ -21,7 +21,7 @@ FAR = 1e3
 _FORMS = {
     "opposed": "the leader wants the opposite of the follower, so it optimises the follower's dual",
     "paths": "a cheapest path or choice, with each payment capped by the alternatives",
-    "duality": "the leader's decisions are yes or no, so strong duality is linear",
+    "duality": "the leader's decisions are binary or held, so strong duality is linear",
     "pieces": "one quantity links the levels, so the pieces of the follower's cost are listed",
     "pairs": "KKT conditions as complementary pairs, with no big-M",
 }
