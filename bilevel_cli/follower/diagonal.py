@@ -11,7 +11,7 @@ from ..model.graph import Array
 from ..model.matrices import FixedFollower, follower_at, matrices
 from ..model.problem import Problem
 from ..numerics.clock import Clock
-from ..numerics.triplets import totals
+from ..numerics.triplets import Matrix, totals
 from .engine import REPLY_VIOLATION, Reply
 from .linear import cost_sizes
 
@@ -52,7 +52,7 @@ def diagonal_reply(
     for end in (low, high):
         end = np.where(np.isfinite(end), end, y)
         y = np.where((end - y) * (cost + curvature * (end + y) / 2) < 0, end, y)
-    step = np.minimum(np.maximum(1, np.abs(y)), high - low)
+    step = np.minimum(np.maximum(1, np.abs(y)), _widths(problem, follower))
     slopes = np.abs(curvature) * step + cost_sizes(problem, x, cost + curvature * y)
     value, scale = problem.values(x, y).f, float(np.linalg.norm(slopes * step)) or 1.0
     convex = (curvature >= 0).all() and not follower.integer.any()
@@ -61,12 +61,29 @@ def diagonal_reply(
     return Reply(y, value, value, "proved", route, scale, multipliers=multipliers)
 
 
+def _widths(problem: Problem, follower: FixedFollower) -> Array:
+    """Each variable's range whatever x is. A range that x has pinched says nothing of its units."""
+    if not len(follower.sides):
+        return follower.max - follower.min
+    found = matrices(problem)
+    assert found.g and found.h
+    rows = Matrix.stacked([found.g.linear, found.h.linear])
+    moves = totals(rows.rows, rows.columns < found.split, rows.shape[0]) > 0
+    low, high = _ranges(follower, follower.rows.where(~moves[follower.rows.rows]))
+    return high - low
+
+
 def _box(follower: FixedFollower) -> tuple[Array, Array] | None:
     """The bounds and the rows as one range for each variable; None if one may be empty."""
-    rows, low, high = follower.rows, follower.min.copy(), follower.max.copy()
-    empty = rows.counts == 0
+    empty = follower.rows.counts == 0
     if (np.maximum(follower.floors, -follower.sides)[empty] > REPLY_VIOLATION).any():
         return None
+    low, high = _ranges(follower, follower.rows)
+    return (low, high) if (low <= high).all() else None
+
+
+def _ranges(follower: FixedFollower, rows: Matrix) -> tuple[Array, Array]:
+    low, high = follower.min.copy(), follower.max.copy()
     ends = follower.floors[rows.rows] / rows.values, follower.sides[rows.rows] / rows.values
     np.maximum.at(low, rows.columns, np.minimum(*ends))
     np.minimum.at(high, rows.columns, np.maximum(*ends))
@@ -74,4 +91,4 @@ def _box(follower: FixedFollower) -> tuple[Array, Array] | None:
     # An end that is whole but for rounding admits that number; the user's rows judge it again.
     low[whole] = np.ceil(low[whole] - REPLY_VIOLATION)
     high[whole] = np.floor(high[whole] + REPLY_VIOLATION)
-    return (low, high) if (low <= high).all() else None
+    return low, high
