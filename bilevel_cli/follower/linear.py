@@ -24,6 +24,10 @@ from .engine import FEASIBILITY_TOL, PRECISION, REPLY_VIOLATION, ROUNDING, Reply
 
 # A hint is a quadratic follower's optimum if no reply can gain this share of f's variation.
 STATIONARY = 1e-11
+# A continuous x counts as at least this large, so that a price of 1e-17 is taken for a tie.
+LEAST_SIZE = 1e-4
+# Where a cost is no polynomial, its terms are sized by moving x this share of itself.
+NUDGE = 1e-6
 # A reply is fragile if missing the rows by the tolerance is worth this share of f's variation.
 FRAGILE_GAIN = 0.1
 # SCIP's effort on one follower. Work is repeatable; the time is a last resort.
@@ -65,15 +69,17 @@ def program_of(follower: FixedFollower) -> LinearProgram:
 
 def cost_sizes(problem: Problem, x: Array, cost: Array) -> Array:
     """The size of the terms in each of the follower's costs, which at a tie add up to nothing."""
-    f, split = matrices(problem).f, problem.upper.size
-    if f is None:
-        return np.abs(cost)
-    _, first, second, values = f.products
+    f, upper = matrices(problem).f, problem.upper
     # An integer is exact, so a large multiple of one leaves no error behind.
-    weight = np.abs(x) * np.where(problem.upper.integer, 1e-3, 1)
-    priced = (first < split) & (second >= split)
+    least = LEAST_SIZE * np.minimum(1.0, upper.max - upper.min)
+    weight = np.where(upper.integer, 1e-3 * np.abs(x), np.maximum(np.abs(x), least))
+    if f is None:
+        here, there = (follower_at(problem, x + k * NUDGE * weight) for k in (0, 1))
+        return np.abs(cost) + (np.abs(there.cost - here.cost) / NUDGE if here and there else 0.0)
+    _, first, second, values = f.products
+    priced = (first < upper.size) & (second >= upper.size)
     moved = np.abs(values[priced]) * weight[first[priced]]
-    return np.abs(cost) + totals(second[priced] - split, moved, len(cost))
+    return np.abs(cost) + totals(second[priced] - upper.size, moved, len(cost))
 
 
 class _Solver:
