@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-SIZES = (1000, 10_000, 100_000)
+SIZES = (1000, 10_000, 100_000, 1_000_000)
 REPEATS = 3
 
 

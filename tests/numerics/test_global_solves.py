@@ -54,19 +54,29 @@ def test_a_branch_with_its_own_domain_is_not_expressed():
     assert found.end == "inexpressible"
 
 
+RUGGED = {
+    "upper": {
+        "variables": {"x": {"size": 14, "min": -2, "max": 2}},
+        "minimize": "sum(sin(9*x[1:]*x[:-1] + 5*sum(x))) + sum(cos(7*x + 3*x[::-1]^2)) + y",
+    },
+    "lower": {"variables": {"y": {}}, "minimize": "(y - x[0])^2"},
+}
+
+
 @pytest.mark.parametrize(
-    ("name", "n", "method"), [("portfolio", 6, "global"), ("poisson", 4000, "kkt")]
+    ("source", "parameters", "method"), [(RUGGED, {}, "global"), ("poisson", {"n": 4000}, "kkt")]
 )
-def test_ctrl_c_ends_a_run_with_its_point(name, n, method):
-    problem = bilevel_cli.load(name, {"n": n})
-    sender = None
+def test_ctrl_c_ends_a_run_with_its_point(source, parameters, method):
+    problem = bilevel_cli.load(source, parameters)
+    sender = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
 
     def observe(iteration):
-        nonlocal sender
-        if sender is None:
-            sender = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+        if sender.ident is None and iteration.upper_objective is not None:
             sender.start()
 
-    result = run(problem, Settings(method, time_limit=30), observe)
+    try:
+        result = run(problem, Settings(method, time_limit=30), observe)
+    finally:
+        sender.cancel()  # A run that ended first must fail this test, and not the next.
     assert result.stop == "interrupted"
     assert result.point is not None
