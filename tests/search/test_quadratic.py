@@ -53,3 +53,8 @@ def test_a_relaxation_that_is_complementary_is_the_proof():
     wave = np.sin(2 * np.pi * (np.arange(1000) + 0.5) / 10)
     assert result.status == "optimal"
     assert result.point["y"] == pytest.approx(np.maximum(wave, 0), abs=1e-6)
+
+
+def test_an_open_gap_is_not_reported_as_no_bound():
+    result = solve(load("multimodal", {"n": 1000}), options={"starts": 0})
+    assert result.bound is not None and "No global bound" not in result.message

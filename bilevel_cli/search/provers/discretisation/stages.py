@@ -86,7 +86,9 @@ class Proof(Discretising):
 
     def run(self, turn: Turn) -> bool:
         if turn.index == 0 and (self.work.inherited or not FirstLook.applies(self.problem)):
-            if self.work.expressible is None and not turn.patient:
+            if self.ledger.bound is not None:
+                self.ledger.cut_short = not turn.patient
+            elif self.work.expressible is None and not turn.patient:
                 sentence = "No global bound was tried; give --time-limit SECONDS to try one."
                 self.ledger.note("bound", _obstacle(self.problem) or sentence)
             return turn.patient
