@@ -60,17 +60,6 @@ def multistart(work: Workspace, starts: int) -> None:
             work.descend(x, y, 1e-1 if index % 4 else None, LOCAL)
 
 
-def steers_convex_follower(work: Workspace, most: int) -> bool:
-    """Whether at most so many variables steer a follower whose reply is likely to be unique."""
-    facts = structure(work.problem)
-    return (
-        0 < work.twin.upper.size <= most
-        and not work.problem.has_integers
-        and facts.follower_convex
-        and not facts.follower_linear
-    )
-
-
 def nested(work: Workspace, x: Array, y: Array) -> tuple[tuple[float, float], Array]:
     """The leader's violation and F at the reply that a light search finds; and that reply."""
     user_x, user_y = work.scaled.to_user(x, y)

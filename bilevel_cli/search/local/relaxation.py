@@ -28,7 +28,6 @@ FAR = 1e7
 WEIGHTS = (1e1, 1e2, 1e3, 1e4, 1e5)
 # With every product below this, a point shows which branch it is on.
 COMPLEMENTARY = 1e-6
-BRIEF_STEPS = 50
 _EXACT = {
     "tol": 1e-11,
     "acceptable_tol": 1e-9,
@@ -94,10 +93,6 @@ class Relaxation:
     def _penalised(self) -> Ipopt:
         return Ipopt(self._exact.program, self._exact, tol=1e-6, max_iter=self.max_iterations)
 
-    @cached_property
-    def _brief(self) -> Ipopt:
-        return Ipopt(self._exact.program, self._exact, tol=1e-6, max_iter=BRIEF_STEPS)
-
     def path(
         self, start: Array, relaxations: Iterable[float], clock: Clock, bounds: Bounds | None = None
     ) -> Iterator[tuple[float, LocalSolution]]:
@@ -118,20 +113,14 @@ class Relaxation:
             if (failed and not found.converged) or self.ran_off(found.point) or clock.expired:
                 return
 
-    def penalised(
-        self, start: Array, clock: Clock, bounds: Bounds, brief: bool = False
-    ) -> Iterator[LocalSolution]:
+    def penalised(self, start: Array, clock: Clock, bounds: Bounds) -> Iterator[LocalSolution]:
         """Add the products to F with a growing weight, and give each solution where they vanish.
 
         That keeps the degenerate rows out of the constraints, and on large models takes a tenth of
-        the iterations. It is less sure, as the penalised problem can be unbounded. A `brief`
-        attempt gives up as soon as a solve does not converge quickly.
+        the iterations. It is less sure, as the penalised problem can be unbounded.
         """
         for weight in WEIGHTS:
-            solver = self._brief if brief else self._penalised
-            found = solver.solve(start, [weight], clock, bounds)
-            if brief and not found.converged:
-                return
+            found = self._penalised.solve(start, [weight], clock, bounds)
             if self.ran_off(found.point):
                 continue
             start = found.point

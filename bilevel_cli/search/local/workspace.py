@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -186,20 +185,6 @@ class Workspace:
             if self.refine(system, found.point, route, box, with_cuts=False):
                 break
         self.ledger.report(route)
-
-    def glance(self, x: Array, y: Array, route: str) -> bool:
-        """As `descend`, but only if the penalty alone converges quickly. True if that gave a
-        checked point, as good as the relaxed one promised."""
-        system = conditions(self.twin)
-        start, bounds = self._at_reply(system, system.start(x, y)), self.boxed(system, None)
-        promised = -math.inf
-        for found in relaxation(system).penalised(start, self.clock, bounds, brief=True):
-            promised = found.objective
-            if self.refine(system, found.point, route, None, with_cuts=False):
-                break
-        self.ledger.report(route)
-        kept = self.ledger.F / self.scaled.upper_unit
-        return self.ledger.best is not None and not _lost(promised, kept)
 
     def _at_reply(self, system: Conditions, point: Array) -> Array:
         """The point with the follower's own local solution and multipliers, if it finds one."""
