@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from .sections.values import ValueReader
 from .sections.variables import bind_variable
 from .text import read_bytes
 
+if TYPE_CHECKING:
+    from .dials import Trace
+
 FORMAT = 1
 # Python frames that one pair of brackets can need, with an operator of every precedence inside.
 FRAMES_PER_BRACKET = 70
@@ -50,12 +53,46 @@ def build_problem(
     Data files are found in `folder` (by default the file's), or come from `read_data`, which
     takes the name that the document gives.
     """
-    home, evaluator = folder or Path(file).parent, Evaluator()
+    return read_problem(lambda: document, document, file, folder, overrides, read_data)
+
+
+def read_problem(
+    document: Callable[[], Mapping[str, Any]],
+    content: Any,
+    file: str,
+    folder: Path | None,
+    overrides: Mapping[str, Any] | None,
+    read_data: Callable[[str], bytes] | None,
+) -> Problem:
+    """The same, for the document that `content` gives. With other numbers for the overrides of
+    the last call, it is not read again."""
+    home = folder or Path(file).parent
     read_data = read_data or (lambda name: read_bytes(home / name))
+    if not overrides:
+        return _read(document(), file, home, {}, read_data, None)
+    from .template import from_template
+
+    return from_template(
+        (content, file, home),
+        overrides,
+        read_data,
+        lambda read_data, trace: _read(document(), file, home, overrides, read_data, trace),
+    )
+
+
+def _read(
+    document: Mapping[str, Any],
+    file: str,
+    home: Path,
+    overrides: Mapping[str, Any],
+    read_data: Callable[[str], bytes],
+    trace: Trace | None,
+) -> Problem:
+    evaluator = Evaluator()
     try:
         with _metered(evaluator.budget), without_collection(), np.errstate(all="ignore"):
             values = ValueReader(evaluator, home, read_data)
-            changes = Overrides(values, overrides or {})
+            changes = Overrides(values, overrides, trace)
             try:
                 return _problem(document, file, values, changes)
             except InputError as error:

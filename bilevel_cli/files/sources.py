@@ -42,10 +42,10 @@ class Source:
     given: dict[str, bytes] = field(default_factory=dict)
 
     def load(self, overrides: Mapping[str, Any] | None = None) -> Problem:
-        from .reader import build_problem
+        from .reader import read_problem
 
-        document = self.document()
-        return build_problem(document, self.file, overrides=overrides, read_data=self._read_data)
+        content = self._content()
+        return read_problem(self.document, content, self.file, None, overrides, self._read_data)
 
     def document(self) -> dict[str, Any]:
         from .document import parse_document

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .graph import Array, Node, Shape, constant, operation
+from .graph import Array, Node, Shape, constant, derived, operation
 
 # The most elements that one vector or dense matrix may hold.
 MAX_ELEMENTS = 10_000_000
@@ -76,12 +76,7 @@ def stored(node: Node) -> int:
     """About how many numbers the node holds."""
     if isinstance(node, Factored):
         return sum(stored(part) for term in node.data for part in term if part)
-    return int(node.data.nnz) + max(node.shape) if node.is_sparse else node.size
-
-
-def entries(node: Node) -> Array:
-    """A constant's elements, without the zeros that a sparse one leaves out."""
-    return node.data.data if node.is_sparse else node.data
+    return int(node.glimpse.nnz) + max(node.shape) if node.is_sparse else node.size
 
 
 def _is_full(shape: Shape, count: int) -> bool:
@@ -173,7 +168,7 @@ def reshape(node: Node, shape: Shape) -> Node:
         return node
     node = dense(node)
     if node.op == "const":
-        return Node("const", (), shape, node.data)
+        return derived(lambda each: Node("const", (), shape, each.data), node)
     if node.op == "concat" and len(node.args) == 1:
         return reshape(node.args[0], shape)
     return operation("concat", [node], shape)
@@ -192,7 +187,7 @@ def transpose(node: Node) -> Node:
     if 1 in node.shape:
         return reshape(node, (columns, rows))
     if node.op == "const":
-        return constant(node.matrix.T)
+        return derived(lambda each: constant(each.matrix.T), node)
     return take(node, np.arange(node.size).reshape(columns, rows).T.ravel(), (columns, rows))
 
 
@@ -324,7 +319,9 @@ def matmul(left: Node, right: Node) -> Node:
     if not inner * rows * columns:
         return constant(np.zeros((rows, columns)))
     if not left.depends and not right.is_sparse:
-        return operation("linear", [right], (rows, columns), left.matrix)
+        return derived(
+            lambda a, b: operation("linear", [b], (rows, columns), a.matrix), left, right
+        )
     if not right.depends:
         return transpose(matmul(transpose(right), transpose(left)))
     if rows == columns == 1:

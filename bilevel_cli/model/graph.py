@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -83,6 +84,8 @@ class Node:
     """
 
     __slots__ = ("args", "data", "depends", "op", "shape", "size")
+    # While a file is read, the record of what its overridden parameters reach: see `derived`.
+    trace: Any = None
 
     def __init__(
         self, op: str, args: tuple[Node, ...], shape: Shape, data: Any = None, depends: int = 0
@@ -94,8 +97,18 @@ class Node:
         self.depends: int = depends
 
     @property
+    def glimpse(self) -> Any:
+        """`data`, for a caller that asks only which elements are zero, infinite or undefined."""
+        return self.data
+
+    @property
     def is_sparse(self) -> bool:
-        return self.op == "const" and not isinstance(self.data, np.ndarray)
+        return self.op == "const" and not isinstance(self.glimpse, np.ndarray)
+
+    @property
+    def entries(self) -> Array:
+        """A glimpse of a constant's elements, without the zeros that a sparse one leaves out."""
+        return self.glimpse.data if self.is_sparse else self.glimpse
 
     @property
     def values(self) -> Array:
@@ -128,8 +141,24 @@ def operation(op: str, args: Sequence[Node], shape: Shape, data: Any = None) -> 
         return node
     if not node.size:
         return Node("const", (), shape, np.zeros(0))
+    return derived(partial(_folded, node), *args)
+
+
+def _folded(node: Node, *args: Node) -> Node:
     with np.errstate(all="ignore"):
-        return Node("const", (), shape, apply(node, [arg.values for arg in args]))
+        return Node("const", (), node.shape, apply(node, [arg.values for arg in args]))
+
+
+def derived(make: Callable[..., T], *nodes: Node) -> T:
+    """`make(*nodes)`, noted so that it can be made again for other values of the parameters.
+
+    Nothing but what `make` returns may depend on the nodes' data; in a node, only its own data.
+    """
+    for node in nodes:
+        if node.trace:
+            made: T = node.trace.derived(make, nodes)
+            return made
+    return make(*nodes)
 
 
 def rebuilt(node: Node, args: Sequence[Node]) -> Node:

@@ -226,7 +226,8 @@ class Problem:
 
     With several `followers`, `lower` holds all their variables and rows, and the sum of their
     minimised objectives. That is one follower's problem only if they are not `coupled`.
-    `layouts` labels the indexed parameters, and `sets` has each set's labels.
+    `layouts` labels the indexed parameters, and `sets` has each set's labels. If it `varies`,
+    others that differ only in their numbers are likely to follow, and share its derivatives.
     """
 
     name: str
@@ -244,6 +245,7 @@ class Problem:
     definitions: dict[str, Definition] = field(default_factory=dict)
     sets: dict[str, Sequence[Label]] = field(default_factory=dict)
     layouts: dict[str, Layout] = field(default_factory=dict)
+    varies: bool = False
 
     @property
     def variables(self) -> tuple[Variable, ...]:

@@ -22,10 +22,14 @@ class Function(NamedTuple):
     most: int = 1
 
 
-def numbers(node: Node, what: str) -> Array:
+def without_variables(node: Node, what: str) -> Node:
     if node.depends:
         raise ShapeError(f"{what} cannot depend on a variable")
-    return algebra.dense(node).values
+    return algebra.dense(node)
+
+
+def numbers(node: Node, what: str) -> Array:
+    return without_variables(node, what).values
 
 
 def whole_numbers(node: Node, what: str) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...model import algebra
 from ...model.algebra import ShapeError, describe
-from ...model.graph import Array, Node, Shape, constant
+from ...model.graph import Array, Node, Shape, constant, derived
 from .functions import whole_numbers
 from .parser import Tree
 
@@ -172,23 +172,26 @@ def stacked(parts: Sequence[Batch], count: int) -> Node:
 
 def segment_sums(terms: Node, owner: Array, count: int) -> Node:
     """The sum of the terms that each of `count` passes owns. `owner` is sorted."""
-    weights, places, source = np.ones(terms.size), np.arange(terms.size), terms
+    factor, places, source = algebra.ONE, np.arange(terms.size), terms
     lengths = np.bincount(owner, minlength=count)
     if not terms.depends:
-        return constant(np.bincount(owner, terms.data, count))
+        return derived(lambda each: constant(np.bincount(owner, each.data, count)), terms)
     if terms.op == "mul" and sorted(arg.op for arg in terms.args) == ["const", "take"]:
         # As in sum(A[i, j] * x[j] for j in ...), which is A @ x.
         factor, picked = sorted(terms.args, key=lambda arg: arg.op)
-        weights, places = factor.data * weights, np.broadcast_to(picked.data, terms.size)
-        source = picked.args[0]
+        places, source = np.broadcast_to(picked.data, terms.size), picked.args[0]
     elif lengths.min() == lengths.max():
         return algebra.group_sums(terms, int(lengths[0]), (count, 1))
     if count * source.size > algebra.SPARSE_FROM:
         classes = np.flatnonzero(np.bincount(lengths))
         if len(classes) <= MOST_LENGTHS:
             return _sums_by_length(terms, lengths, classes)
-    matrix = algebra.scattered(owner, places, weights, (count, source.size))
-    return algebra.matmul(matrix, algebra.column(source))
+
+    def matrix(weights: Node) -> Node:
+        entries = np.broadcast_to(weights.data, len(owner))
+        return algebra.scattered(owner, places, entries, (count, source.size))
+
+    return algebra.matmul(derived(matrix, factor), algebra.column(source))
 
 
 def _sums_by_length(terms: Node, lengths: Array, classes: Array) -> Node:

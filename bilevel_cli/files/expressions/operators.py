@@ -83,7 +83,7 @@ def check_product(operator: Token, left: Shape, right: Shape) -> None:
 
 def check_divisor(operator: Token, divisor: Node) -> None:
     divides = operator.text in ("/", "//", "%") and not divisor.depends
-    if divides and np.count_nonzero(algebra.entries(divisor)) < divisor.size:
+    if divides and np.count_nonzero(divisor.entries) < divisor.size:
         raise InputError("this divides by zero", position=operator.position)
 
 
@@ -92,7 +92,7 @@ def check_finite(result: Node, operands: Sequence[Node]) -> None:
     if result.op == "if_else":
         operands = result.args
     for operand in operands:
-        if not operand.depends and not np.isfinite(values := algebra.entries(operand)).all():
+        if not operand.depends and not np.isfinite(values := operand.entries).all():
             if np.isnan(values).any():
                 raise InputError("this uses a value that is not a number")
             if result.op not in _TAKE_INFINITY:

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError, suggestion
 from ...model import algebra
 from ...model.algebra import ShapeError, stored
-from ...model.graph import Array, Node
+from ...model.graph import Array, Node, derived
 from ..limits import Budget
 from ..tables.labels import Pool
 from ..tables.sets import Domain, Set
@@ -78,8 +78,7 @@ class Scope:
         """A value with its sets noted, if it has their shape. They go by node, so it is a copy."""
         if domain is None or whole.shape != domain.shape:
             return whole
-        whole = algebra.dense(whole)
-        whole = Node(whole.op, whole.args, whole.shape, whole.data, whole.depends)
+        whole = derived(_copy, algebra.dense(whole))
         self.domains[whole] = domain
         return whole
 
@@ -123,7 +122,7 @@ class Scope:
         self.budget.spend(size, SPARSE_STEPS if compact else 1)
         if node.depends:
             operators.check_finite(node, operands)
-        elif not self.guards and np.isnan(algebra.entries(node)).any():
+        elif not self.guards and np.isnan(node.entries).any():
             raise InputError("this value is not a number")
         return node
 
@@ -170,6 +169,10 @@ class Scope:
                 f"not {len(children)}{hint}"
             )
         return children
+
+
+def _copy(node: Node) -> Node:
+    return Node(node.op, node.args, node.shape, node.data, node.depends)
 
 
 def located(error: ShapeError | InputError, position: int) -> InputError:

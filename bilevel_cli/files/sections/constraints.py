@@ -170,14 +170,15 @@ def _part(scope: Scope, operator: Token, *sides: Node) -> _Part:
 
 def _finite_rows(sides: Sequence[Node], size: int, operator: Token) -> Array | None:
     """The rows of `low <= high` where high is not `inf` nor low `-inf`; None for all of them."""
-    if all(side.depends or np.isfinite(side.data).all() for side in sides):
+    if all(side.depends or np.isfinite(side.entries).all() for side in sides):
         return None
     void = np.zeros(size, dtype=bool)
     for side, unbounded in zip(sides, (-np.inf, np.inf), strict=True):
         if not side.depends:
-            if (np.isinf(side.data) & ((side.data != unbounded) | (operator.text == "=="))).any():
+            infinite = np.isinf(side.entries)
+            if (infinite & ((side.entries != unbounded) | (operator.text == "=="))).any():
                 raise InputError("nothing can meet this infinite bound")
-            void |= np.isinf(side.data)
+            void |= infinite
     return np.flatnonzero(~void)
 
 

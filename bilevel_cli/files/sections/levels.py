@@ -68,7 +68,7 @@ class Player:
         value, key = self.spec[given[0]], f"{self.key}.{given[0]}"
         with at(key, value):
             node = self._objective(value, key)
-            if not node.depends and not np.isfinite(node.data).all():
+            if not node.depends and not np.isfinite(node.entries).all():
                 raise InputError("the objective is infinite", position=0)
         self.sense, self.text = SENSES[given[0]], " ".join(str(value).split())
         self.objective = node if self.sense > 0 else algebra.negate(node)

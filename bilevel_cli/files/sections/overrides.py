@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, suggestion
 from ...model import algebra
 from ...model.algebra import describe
-from ...model.graph import Array, Node, constant
+from ...model.graph import Array, Node, derived
 from ...model.labels import Layout
 from .. import keys
-from ..expressions.functions import numbers
+from ..expressions.functions import numbers, without_variables
 from ..expressions.scope import Family
 from ..tables import inline
 from ..tables.sets import Column, Domain, Set
@@ -26,6 +27,9 @@ from .headers import Header
 from .names import Entry
 from .sets import read_set
 from .values import DATA_FILE, ValueReader, names_file
+
+if TYPE_CHECKING:
+    from ..dials import Trace
 
 # `demand[h1, B2]`, `GEN.cost`, `GEN.cost[G1]` or `GEN[G1].cost`.
 _KEY = re.compile(r"([^.\[]*?)\s*(?:\.([^\[]+?))?\s*(?:\[(.*)\](?:\.([^\]]+))?)?", re.DOTALL)
@@ -45,8 +49,10 @@ class _Change(NamedTuple):
 class Overrides:
     """`recorded` has each override as a result keeps it, which gives the same problem again."""
 
-    def __init__(self, values: ValueReader, given: Mapping[str, Any]) -> None:
-        self.values, self.scope = values, values.evaluator
+    def __init__(
+        self, values: ValueReader, given: Mapping[str, Any], trace: Trace | None = None
+    ) -> None:
+        self.values, self.scope, self.trace = values, values.evaluator, trace
         self.recorded: dict[str, Any] = dict.fromkeys(given)
         self.wholes: dict[str, _Change] = {}
         self.parts: dict[str, list[_Change]] = {}
@@ -133,27 +139,34 @@ class Overrides:
     def applied(self, name: str, entry: Entry, node: Node, domain: Domain | None) -> Node:
         """A parameter's elements with the overrides of single entries in place."""
         if whole := self.wholes.get(name):
-            self.recorded[whole.written] = _plain(node, whole.value, domain)
+            node = self._noted(whole, node, domain)
             self.replaced += [(entry, node)] * (not entry.is_indexed)
         if name not in self.parts:
             return node
         sizes = [node.size] if 1 in node.shape else node.shape
         layout = domain.layout if domain else Layout.numbered(*sizes)
-        found = algebra.dense(node).values.copy()
+        node, places, parts = algebra.dense(node), [], []
         for change in self.parts[name]:
             with keys.at(change.key):
                 if change.attribute or change.labels is None:
                     raise InputError(f"{entry.name} is a parameter, and has no attributes")
-                chosen = layout.select(entry.name, change.labels)
-                found[chosen] = self._numbers(change, len(chosen))
-        return Node("const", (), node.shape, found)
+                places.append(layout.select(entry.name, change.labels))
+                parts.append(self._entries(change, len(places[-1])))
+        return derived(partial(_with_entries, places), node, *parts)
 
-    def _numbers(self, change: _Change, count: int) -> Array:
-        found = self.values.numbers(change.value, change.key, "this")
-        if len(found) not in (1, count):
-            raise InputError(f"this takes {count} value{'s' * (count > 1)}, not {len(found)}")
-        self.recorded[change.written] = _plain(constant(found), change.value, None)
-        return found
+    def _entries(self, change: _Change, count: int) -> Node:
+        found = without_variables(self.values.node(change.value, change.key), "this")
+        if found.size not in (1, count):
+            raise InputError(f"this takes {count} value{'s' * (count > 1)}, not {found.size}")
+        return self._noted(change, algebra.column(found), None)
+
+    def _noted(self, change: _Change, node: Node, domain: Domain | None) -> Node:
+        """An override's value, entered in the record and, if it is a dial, followed from here."""
+        record = partial(_plain, given=change.value, domain=domain)
+        self.recorded[change.written] = record(node)
+        if self.trace and (domain is None or len(domain.sets) == 1 or np.isscalar(change.value)):
+            return self.trace.followed(change.written, node, record)
+        return node
 
     def attributes(self, name: str, source: Set) -> None:
         for change in self.parts.get(name, ()):
@@ -187,7 +200,8 @@ class Overrides:
             column.replace(rows, numbers(node, "an attribute"))
             self.recorded[change.written] = _plain(node, change.value, own)
         else:
-            column.replace(rows, np.broadcast_to(self._numbers(change, len(rows)), len(rows)))
+            found = self._entries(change, len(rows)).values
+            column.replace(rows, np.broadcast_to(found, len(rows)))
 
     def explain(self, error: InputError) -> None:
         """Where an override has another shape than the file's value, that may be the cause."""
@@ -199,6 +213,13 @@ class Overrides:
                 if own != node.shape:
                     given = f"--param {entry.name} is {describe(node.shape)}"
                     error.cause += f"; {given}, where the file has {describe(own)}"
+
+
+def _with_entries(places: Sequence[Array], whole: Node, *parts: Node) -> Node:
+    found = whole.values.copy()
+    for chosen, part in zip(places, parts, strict=True):
+        found[chosen] = part.values
+    return Node("const", (), whole.shape, found)
 
 
 def _unquoted(text: str) -> str:

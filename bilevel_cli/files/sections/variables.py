@@ -10,10 +10,10 @@ import numpy as np
 from ...errors import InputError
 from ...model import algebra, graph
 from ...model.algebra import describe
-from ...model.graph import Array
+from ...model.graph import Array, Node
 from ...model.problem import Variable
 from .. import keys
-from ..expressions.functions import numbers, whole_numbers
+from ..expressions.functions import whole_numbers, without_variables
 from ..keys import VARIABLE_KEYS, at
 from ..limits import MAX_VARIABLES
 from .entries import read_entries
@@ -55,28 +55,35 @@ def read_variable(
         cause = f"its sets have {domain.product:,} combinations, past the limit of "
         cause += f'{algebra.MAX_ELEMENTS:,}; index it by a set of pairs, with key = ["from", "to"]'
         raise InputError(cause, key=key)
-    low, high, start = (
+    parts = [
         _indexed(values, own, header, name, spec.get(part, default), f"{key}.{part}", default)
         if domain
         else _plain(values, name, size, spec.get(part, default), f"{key}.{part}", default)
         for part, default in _DEFAULTS.items()
-    )
-    low = np.where(np.isinf(low), -np.inf, low)  # `min = inf` also means no bound.
+    ]
     integer = keys.truth(spec.get("integer", False), f"{key}.integer")
-    if keys.truth(spec.get("binary", False), f"{key}.binary"):
-        if "integer" in spec and not integer:
-            raise InputError("a binary variable is an integer; remove one of the keys", key=key)
-        low, high, integer = np.maximum(low, 0), np.minimum(high, 1), True
-    if (crossed := (low > high) | (high == -np.inf)).any():
-        index = int(np.argmax(crossed))
-        cause = f"min ({low[index]:.15g}) is above max ({high[index]:.15g})"
-        cause = cause if low[index] > high[index] else "max is -inf; write inf for no bound"
-        where = f" at {domain.layout.label(name, index)}" if domain else f" at index {index}"
-        raise InputError(cause + where * (size > 1), key=key)
-    if not np.isfinite(start).all():
-        raise InputError("the start must be finite", key=f"{key}.start")
-    start, layout = np.clip(start, low, high), domain.layout if domain else None
-    variable = Variable(name, offset, low, high.copy(), start, integer, layout)
+    binary = keys.truth(spec.get("binary", False), f"{key}.binary")
+    if binary and "integer" in spec and not integer:
+        raise InputError("a binary variable is an integer; remove one of the keys", key=key)
+    layout = domain.layout if domain else None
+
+    def bounded(*nodes: Node) -> Variable:
+        low, high, start = (np.broadcast_to(each.values, size) for each in nodes)
+        low = np.where(np.isinf(low), -np.inf, low)  # `min = inf` also means no bound.
+        if binary:
+            low, high = np.maximum(low, 0), np.minimum(high, 1)
+        if (crossed := (low > high) | (high == -np.inf)).any():
+            index = int(np.argmax(crossed))
+            cause = f"min ({low[index]:.15g}) is above max ({high[index]:.15g})"
+            cause = cause if low[index] > high[index] else "max is -inf; write inf for no bound"
+            where = f" at {layout.label(name, index)}" if layout else f" at index {index}"
+            raise InputError(cause + where * (size > 1), key=key)
+        if not np.isfinite(start).all():
+            raise InputError("the start must be finite", key=f"{key}.start")
+        start = np.clip(start, low, high)
+        return Variable(name, offset, low, high.copy(), start, integer or binary, layout)
+
+    variable = graph.derived(bounded, *parts)
     members = header.members if domain else np.zeros(size, dtype=int)
     return Declared(variable, header, members, has_sets or len(sizes) > 2)
 
@@ -101,9 +108,7 @@ def _sizes(values: ValueReader, value: Any, key: str) -> list[int]:
     return sizes
 
 
-def _plain(
-    values: ValueReader, name: str, size: int, value: Any, key: str, default: float
-) -> Array:
+def _plain(values: ValueReader, name: str, size: int, value: Any, key: str, default: float) -> Node:
     is_list = isinstance(value, list)
     if is_list and np.isinf(default):  # JSON has null, and no infinity.
         value = [default if each is None else each for each in value]
@@ -112,34 +117,34 @@ def _plain(
         if (node.size != 1 or is_list) and (node.size != size or 1 not in node.shape):
             given = "a list of 1" if is_list and node.size == 1 else describe(node.shape)
             raise InputError(f"{name} has size {size}, but this is {given}")
-        return np.broadcast_to(numbers(node, key.rpartition(".")[2]), size)
+        return without_variables(node, key.rpartition(".")[2])
 
 
 def _indexed(
     values: ValueReader, own: Header, header: Header, name: str, value: Any, key: str, blank: float
-) -> Array:
+) -> Node:
     """`own` is the header as written, and `header` has the axes of a `size` too."""
     part = key.rpartition(".")[2]
     if own is not header and own.domain and isinstance(value, str):
         with at(key, value):
             if own.passes.varies(tree := values.tree(value)):
-                found = numbers(own.evaluated(tree)[0], part)
-                if len(found) not in (own.count, header.count):
+                found = without_variables(own.evaluated(tree)[0], part)
+                if found.size not in (own.count, header.count):
                     raise InputError(f"this takes one number, or {header.count // own.count}")
-                return np.repeat(found, header.count // len(found))
+                return algebra.take(found, np.arange(header.count) // (header.count // found.size))
     if not own.domain and isinstance(value, dict):  # A matrix's data file has no labels.
         with at(key):
-            return numbers(header.fitted(values.node(value, key)), part)
+            return without_variables(header.fitted(values.node(value, key)), part)
     node, domain = read_entries(values, header, f"the {part} of {name}", value, key, blank)
     with at(key):
-        found = numbers(node, part)
+        found = without_variables(node, part)
         return found if domain is header.domain else _across(found, header, domain.lengths[-1])
 
 
-def _across(found: Array, header: Header, length: int) -> Array:
+def _across(found: Node, header: Header, length: int) -> Node:
     """Where each entry gives a vector as long as the last set, its own element of that."""
     domain = header.domain
     assert domain is not None
-    if len(found) != domain.size * length or length != domain.lengths[-1]:
+    if found.size != domain.size * length or length != domain.lengths[-1]:
         raise InputError(f"each entry of {domain} takes one number, but this gives {length}")
-    return found[np.arange(domain.size) * length + domain.cells[:, -1]]
+    return algebra.take(found, np.arange(domain.size) * length + domain.cells[:, -1])
