@@ -56,7 +56,7 @@ def solve(
     gap: float | None = None,
 ) -> Result:
     """Solve a problem and check the answer. The arguments are those of `bilevel solve`."""
-    from .runs.single import Settings, run
+    from .runs.single import Settings, on_time, run
 
     settings = Settings(
         method,
@@ -70,7 +70,8 @@ def solve(
         gap=gap,
         fix={} if fix is None else fix,
     )
-    return run(_problem(problem), settings)
+    loaded = _problem(problem)
+    return on_time(loaded, settings, lambda standby: run(loaded, settings, None, standby))
 
 
 def verify(
@@ -82,10 +83,13 @@ def verify(
     seed: int = 0,
 ) -> Result:
     """Check a point, given by variable name."""
-    from .runs.single import Settings, verify_point
+    from .runs.single import Settings, on_time, verify_point
 
     settings = Settings(time_limit=time_limit, feasibility_tol=feasibility_tol, seed=seed)
-    return verify_point(_problem(problem), point, settings, "point")
+    loaded = _problem(problem)
+    return on_time(
+        loaded, settings, lambda standby: verify_point(loaded, point, settings, "point", standby)
+    )
 
 
 def _problem(given: Given) -> Problem:

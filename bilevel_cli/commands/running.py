@@ -98,7 +98,8 @@ class _Session:
             raise InputError("this needs an --output file in jsonl or csv", key="--resume")
         targets = [delivery.output, delivery.plot, delivery.summary]
         check_targets(plan.sources, targets)
-        check_input(plan, self.shown)
+        with self.monitor.ticking():
+            check_input(plan, self.shown)
         files: list[Consumer] = []
         if delivery.plot is not None:
             from ..report.picture import Picture
@@ -122,7 +123,9 @@ class _Session:
 
     def _new_pool(self) -> Pool:
         if self.delivery.scheduler is None:
-            return LocalPool(min(self.delivery.jobs, self.plan.size))
+            pool = LocalPool(min(self.delivery.jobs, self.plan.size))
+            self.monitor.doing = pool.doing
+            return pool
         from ..runs.cluster import ClusterPool
 
         return ClusterPool(self.delivery.scheduler, self.monitor.say)

@@ -15,6 +15,7 @@ from ..model.structure import structure
 from ..model.views import group_of
 from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible
+from ..numerics.phases import CHECK, phase
 from .engine import FEASIBILITY_TOL, ROUNDING, Reply, allowed_gap, exact_gap
 from .leaning import NOTICEABLE, leans_on_pole, repaired_objective
 from .reply import best_reply
@@ -50,7 +51,7 @@ def examine(
     memory: dict[object, tuple[Check, Reply | None]] = problem.derived("checks", dict)
     key = (x.tobytes(), y.tobytes(), tolerance, seed)
     if key not in memory:
-        with interruptible(), np.errstate(all="ignore"):
+        with phase(CHECK), interruptible(), np.errstate(all="ignore"):
             found = _examine(problem, x, y, tolerance, seed, clock)
         if clock.expired and not found[0].passed:
             return found

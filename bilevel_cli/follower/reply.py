@@ -13,6 +13,7 @@ from ..model.graph import Array
 from ..model.problem import Problem
 from ..model.structure import structure
 from ..numerics.clock import Clock
+from ..numerics.phases import REPLY, phase
 from .engine import FEASIBILITY_TOL, ROUNDING, Engine, Reply, State, allowed_gap
 from .violations import as_reply
 
@@ -59,7 +60,7 @@ def best_reply(
     """
     x, clock = np.asarray(x, dtype=float), clock or Clock()
     found: Reply | None = None
-    with np.errstate(all="ignore"):
+    with phase(REPLY), np.errstate(all="ignore"):
         for engine in _engines(problem):
             if reply := engine(problem, x, hint, seed, clock, tolerance, quick):
                 found = _merged(found, _confirmed(problem, x, reply), tolerance)

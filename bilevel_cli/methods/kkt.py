@@ -45,8 +45,10 @@ def solve(problem: Problem, request: Request) -> Outcome:
     def note(found: LocalSolution, label: str) -> None:
         nonlocal iterations
         iterations += found.iterations
+        x, y = scaled.to_user(*system.split(found.point))
+        request.leave(lambda: Outcome(x, y, "time-limit", "The time ran out.", iterations))
         if request.observe:
-            values = problem.values(*scaled.to_user(*system.split(found.point)))
+            values = problem.values(x, y)
             F, f = problem.upper.sense * values.F, problem.lower.sense * values.f
             request.observe(
                 Iteration(iterations, solver.error(found.point), None, F, f, note=label)

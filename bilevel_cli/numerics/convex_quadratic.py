@@ -9,6 +9,7 @@ import numpy as np
 
 from .clock import Clock
 from .interrupts import silenced
+from .phases import phase
 from .triplets import Array, Matrix
 
 # Where a variable has no bound, the bound covers this many times the point's largest element.
@@ -49,6 +50,7 @@ class QuadraticProgram:
         return self.value(z) + float(multipliers @ excess - np.abs(slope) @ room)
 
 
+@phase("solving a quadratic program")
 def solve_quadratic(program: QuadraticProgram, clock: Clock) -> tuple[Array, Array] | None:
     """The solution and its rows' multipliers; None if none was found."""
     import casadi as ca

@@ -13,6 +13,7 @@ import numpy as np
 from .clock import Clock
 from .interrupts import interruptible
 from .jacobian import sparse_jacobian
+from .phases import DERIVATIVES, IPOPT, iterated, phase
 from .program import Program
 
 Array = np.ndarray
@@ -67,6 +68,7 @@ class _Watch(ca.Callback):
         return ca.Sparsity(0, 0)
 
     def eval(self, arguments: Any) -> list[int]:
+        iterated()
         return [int(self.clock.expired)]
 
 
@@ -91,6 +93,7 @@ def _derivatives(program: Program, rows: Any) -> dict[str, ca.Function]:
 class Ipopt:
     """A program's solver. `like` lends its derivatives to a solver with other options."""
 
+    @phase(DERIVATIVES)
     def __init__(self, program: Program, like: Ipopt | None = None, **options: Any) -> None:
         self.program = program
         rows = ca.vertcat(program.inequalities, program.equalities)
@@ -135,7 +138,7 @@ class Ipopt:
         if self._watch:
             self._watch.clock = clock or Clock()
         # CasADi's warnings go through Python's standard error.
-        with interruptible(), contextlib.redirect_stderr(io.StringIO()):
+        with phase(IPOPT), interruptible(), contextlib.redirect_stderr(io.StringIO()):
             found = self._solver(x0=np.clip(start, low, high), **given)
         stats = self._solver.stats()
         point, rows, multipliers, on_bounds = (

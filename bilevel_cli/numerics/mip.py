@@ -13,6 +13,7 @@ import numpy as np
 from .balance import balanced, cost_units
 from .clock import Clock
 from .interrupts import silenced
+from .phases import SCIP, phase
 from .simplex import LinearProgram
 from .triplets import Array, Matrix, Products, grouped, largest, smallest, starts_of
 
@@ -281,8 +282,8 @@ class Tree:
     def _optimise(self, clock: Clock) -> End:
         model, size = self.model, len(self._variables)
         try:
-            with silenced():
-                model.optimize()
+            with phase(SCIP), silenced():
+                model.optimizeNogil()
         except Exception:  # PySCIPOpt raises no narrower type for numerical trouble.
             return "failed"
         status = model.getStatus()

@@ -14,6 +14,7 @@ from .clock import Clock
 from .forms import Algebra, Atom, Form, atoms_under
 from .interrupts import silenced
 from .overflow import overflow
+from .phases import SCIP, phase
 from .switches import switches_of
 
 if TYPE_CHECKING:
@@ -168,8 +169,8 @@ def _optimise(built: ScipModel, lowest: float, limits: Limits, points: int) -> G
     _configure(model, limits)
     watch = WorkWatch(model, limits.work)
     try:
-        with silenced():
-            model.optimize()
+        with phase(SCIP), silenced():
+            model.optimizeNogil()
     except Exception as error:  # PySCIPOpt raises no narrower type for numerical trouble.
         return GlobalSolution("failed", reason=str(error))
     limits.clock.meter.work += watch.work

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 import os
 import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..errors import shortened
 from ..methods.base import Iteration, relative_gap
+from ..numerics import phases
 from ..runs.execute import Finished
 from ..runs.plan import Plan, Run
 from . import words
@@ -20,7 +24,7 @@ if TYPE_CHECKING:
 
 # Nothing is drawn for a batch that ends sooner than this, nor again sooner than this.
 REDRAW_SECONDS = 0.2
-PHASE_LENGTH = 28
+NOTE_LENGTH = 28
 # Each column of a trace: its heading, the field of Iteration, its width and its digits.
 _TRACE = (
     ("residual", "residual", 9, 3),
@@ -46,11 +50,15 @@ def run_label(plan: Plan, run: Run) -> str:
 
 
 class Monitor:
-    """The bar is drawn from `tick`, with no thread, since workers are forked meanwhile."""
+    """The bar is drawn from `tick`, with no thread, since workers are forked meanwhile.
+
+    `doing` gives the phase that the work is in.
+    """
 
     def __init__(self, plan: Plan, trace: bool) -> None:
         self.plan, self.trace, self.terminal = plan, trace, is_terminal()
         self.done = self.solved = 0
+        self.doing: Callable[[], str] = phases.doing
         self._closing = Iteration(0)
         self._traced: int | None = None
         self._held: dict[int, list[Iteration]] = {}
@@ -93,14 +101,35 @@ class Monitor:
         self._traced = run.index
         self.say("\n".join(lines))
 
+    @contextmanager
+    def ticking(self) -> Iterator[None]:
+        """Draw from a thread, while this one does work of its own and starts no worker."""
+        if not self.terminal:
+            yield
+            return
+        over = threading.Event()
+
+        def draw() -> None:
+            while not over.wait(REDRAW_SECONDS):
+                self.tick()
+
+        (thread := threading.Thread(target=draw, daemon=True)).start()
+        try:
+            yield
+        finally:
+            over.set()
+            thread.join()
+            self.hide()
+
     def tick(self) -> None:
         if not self.terminal or time.monotonic() - self._drawn < REDRAW_SECONDS:
             return
         self._drawn = time.monotonic()
         bar = self._bar = self._bar or self._new_bar()
-        text = f"{self.solved} checked"
+        doing = self.doing()
+        text = f"{self.solved} checked" + f" ({doing})" * bool(doing)
         if self.plan.size == 1:
-            text = closing_text(self.plan.run(0).method, self._closing)
+            text = closing_text(self.plan.run(0).method, self._closing, doing)
         bar.update(bar.task_ids[0], completed=self.done, description=text)
         if not self._visible:
             self._visible = True
@@ -144,14 +173,14 @@ def _merged(earlier: Iteration, later: Iteration) -> Iteration:
     )
 
 
-def closing_text(method: str, state: Iteration) -> str:
+def closing_text(method: str, state: Iteration, doing: str = "") -> str:
     F, bound = state.upper_objective, state.bound
     parts = [method]
     parts += [] if F is None else [f"best F {words.number(F, 7)}"]
     if bound is not None and math.isfinite(bound):
         parts.append(f"bound {words.number(bound, 7)}")
         parts += [] if F is None else [f"gap {words.share(abs(relative_gap(F, bound)))}"]
-    phase = shortened(" ".join(words.plain(state.note).split()), PHASE_LENGTH)
+    phase = doing or shortened(" ".join(words.plain(state.note).split()), NOTE_LENGTH)
     return ", ".join(parts) + f" ({phase})" * bool(phase)
 
 

@@ -58,6 +58,10 @@ class LocalPool:
         wait([worker.channel for worker in busy.values()], TICK_SECONDS)
         return [(slot, done) for slot, worker in busy.items() if (done := worker.poll(observe))]
 
+    def doing(self) -> str:
+        """The phase of the first run that has told of one."""
+        return next((it.doing for it in self._workers.values() if it.run and it.doing), "")
+
     def interrupt(self) -> None:
         for worker in self._workers.values():
             worker.interrupt()

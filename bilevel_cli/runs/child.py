@@ -10,7 +10,7 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,11 +18,11 @@ from ..files.sources import Source
 from ..numerics import clock
 from .channel import Channel
 from .execute import execute, unload_others
+from .watchdog import Watchdog, die_with_parent
 
 # New objects between garbage collections. It is low, as each may hold much native memory.
 COLLECT_AFTER = 2000
 HAS_JOB_CONTROL = hasattr(os, "setpgid")
-_PR_SET_PDEATHSIG = 1
 
 
 def serve(work: socket.socket, pauses: socket.socket, inherited: Sequence[socket.socket]) -> None:
@@ -31,26 +31,34 @@ def serve(work: socket.socket, pauses: socket.socket, inherited: Sequence[socket
         for end in inherited:
             end.close()
         _follow_parent()
-        _take_signals(Channel(pauses, waits=False))
+        catch_up = _take_signals(Channel(pauses, waits=False))
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
         os.dup2(sys.stdout.fileno(), 1)
         gc.freeze()  # The parent's objects stay shared, and collections are quick.
         gc.set_threshold(COLLECT_AFTER)
         channel, source = Channel(work, waits=True), Source("")
+        watchdog = Watchdog(channel, catch_up)
         while not channel.ended:
             for run, sent, watch in channel.receive():
                 source = sent or source
                 if unload_others(source, run.parameters):
                     gc.collect()  # A problem and its derivatives refer to each other.
                     gc.freeze()
-                channel.send(execute(run, source, channel.send if watch else None, channel.send))
+                observe = watchdog.send if watch else None
+                finished = execute(run, source, observe, watchdog.send, watchdog.watch())
+                watchdog.send(finished, last=True)
 
 
-def _take_signals(pauses: Channel) -> None:
-    """Leave the terminal's process group, so that its signals arrive once, through the parent."""
+def _take_signals(pauses: Channel) -> Callable[[], None]:
+    """Leave the terminal's process group, so that its signals arrive once, through the parent.
+
+    Returns what takes the pauses so far off the clocks, in any thread.
+    """
+    lock = threading.RLock()
 
     def continued(*_: object) -> None:
-        clock.discount(sum(pauses.receive()))
+        with lock:
+            clock.discount(sum(pauses.receive()))
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if HAS_JOB_CONTROL:
@@ -58,13 +66,14 @@ def _take_signals(pauses: Channel) -> None:
         signal.signal(signal.SIGTSTP, signal.SIG_DFL)
         signal.signal(signal.SIGCONT, continued)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    return continued
 
 
 def _follow_parent() -> None:
     """End when the parent does, even within a solver that never lets Python run."""
     parent: Any = multiprocessing.parent_process()
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        die_with_parent()
     elif HAS_JOB_CONTROL:
         _exit_on_hang_up(parent.sentinel)
     else:

@@ -10,9 +10,11 @@ from ..errors import InputError
 from ..files.sources import Source
 from ..methods.base import Iteration
 from ..model.problem import Problem
+from ..numerics.phases import READING, phase
 from . import single
 from .plan import Run
 from .result import Result
+from .standby import Standby
 from .starts import carried_start, random_start
 
 MESSAGE_LENGTH = 500
@@ -67,7 +69,8 @@ def unload_others(source: Source, parameters: Mapping[str, Any]) -> bool:
 
 def load_once(source: Source, parameters: Mapping[str, Any]) -> Problem:
     if unload_others(source, parameters):
-        _loaded[_key(source, parameters)] = source.load(parameters)
+        with phase(READING):
+            _loaded[_key(source, parameters)] = source.load(parameters)
     return _loaded[_key(source, parameters)]
 
 
@@ -76,12 +79,13 @@ def execute(
     source: Source,
     observe: Callable[[Iteration], None] | None = None,
     on_loaded: Callable[[str], None] = lambda name: None,
+    standby: Standby | None = None,
 ) -> Finished:
     name = source.stem
     try:
         problem = load_once(source, run.parameters)
         on_loaded(name := problem.name)
-        return Finished(run, run.stamped(_result(run, problem, observe)))
+        return Finished(run, run.stamped(_result(run, problem, observe, standby or Standby())))
     except InputError as error:
         finished = Finished(run, run.failed(source, str(error)), bad_input=True)
     except Exception as error:
@@ -92,7 +96,9 @@ def execute(
     return finished
 
 
-def _result(run: Run, problem: Problem, observe: Callable[[Iteration], None] | None) -> Result:
+def _result(
+    run: Run, problem: Problem, observe: Callable[[Iteration], None] | None, standby: Standby
+) -> Result:
     settings, carried = run.settings, {}
     if run.start:
         start = random_start(problem, settings.start, settings.seed, run.start)
@@ -102,9 +108,10 @@ def _result(run: Run, problem: Problem, observe: Callable[[Iteration], None] | N
             name: each for name, each in run.warm.multipliers.items() if None not in each
         }
         settings = replace(settings, start={**settings.start, **carried}, multipliers=multipliers)
+    standby.warm_start = bool(carried)
     if run.at is None:
-        result = single.run(problem, settings, observe)
+        result = single.run(problem, settings, observe, standby)
     else:
-        result = single.verify_point(problem, run.at, settings)
+        result = single.verify_point(problem, run.at, settings, standby=standby)
     result.warm_start = bool(carried)
     return result

@@ -20,22 +20,31 @@ from ..model.graph import FOLLOWER, Array
 from ..model.problem import Problem
 from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible
+from ..numerics.phases import phase
 from .result import Result
 
 # All this may take so many seconds, or this share of the run, if that is more.
 SECONDS, SHARE = 2.0, 0.2
+# Nor does it take longer than is left of the time limit, or than this, if that is more.
+LATE_SECONDS = 0.75
 # Where F multiplies tied duals by tied replies, each is made worst in turn, at most so often.
 ALTERNATIONS = 3
 # The worst equilibrium is sought in a game with at most this many variables.
 LARGEST_GAME = 12
 
 
-def add_sidelights(result: Result, problem: Problem, outcome: Outcome, tolerance: float) -> None:
-    """Fill `followers`, `duals` and `worst_case`. Ctrl-C only cuts this short."""
+@phase("finding the duals and the worst case")
+def add_sidelights(
+    result: Result, problem: Problem, outcome: Outcome, tolerance: float, left: float = math.inf
+) -> None:
+    """Fill `followers`, `duals` and `worst_case`, with `left` seconds of the run's time limit.
+
+    Ctrl-C only cuts this short.
+    """
     x, y = outcome.x, outcome.y
     if x is None or y is None or result.check.upper_violation is None:
         return
-    clock = Clock(max(SECONDS, SHARE * result.method_seconds))
+    clock = Clock(min(max(SECONDS, SHARE * result.method_seconds), max(left, LATE_SECONDS)))
     try:
         with interruptible(), np.errstate(all="ignore"):
             reply = examine(problem, x, y, tolerance, result.seed, clock)[1]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import sys
+import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,20 +17,20 @@ from ..follower.verdict import Check
 from ..methods.base import OPTIMALITY_GAP, Iteration, Outcome, Request
 from ..methods.options import read_options
 from ..methods.registry import GROWING, Method, find_method
+from ..model.graph import scalar_operations
 from ..model.plain import why_not_plain
 from ..model.points import stated_point
 from ..model.problem import Problem
-from ..model.unused import unused_note
 from ..numerics.clock import Clock
 from ..numerics.interrupts import noticing
-from .grading import grade
-from .holding import hold, holding_note
+from .holding import hold
+from .recorder import VERIFY, Recorder
 from .result import Result
-from .sidelights import add_sidelights
-from .tabulate import axes_of, tabulate
+from .standby import CHECK_SECONDS, Standby
 
-# However little of the time limit the method leaves, the check gets this long.
-CHECK_SECONDS = 5.0
+# With fewer scalar operations than this, what watches no clock takes about a second at most.
+BRIEF = 50_000
+NOT_BEGUN = "The method had not finished its first step."
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,21 @@ def _require_positive(value: Any, key: str) -> None:
         raise InputError(f"this must be a positive number, not {value!r}", key=key)
 
 
+def on_time(problem: Problem, settings: Settings, work: Callable[[Standby], Result]) -> Result:
+    """Do a run that no worker watches. On a large model, a time limit needs a process to end."""
+    forks = sys.platform == "linux" and threading.current_thread() is threading.main_thread()
+    if settings.time_limit is None or not forks or scalar_operations(problem.nodes) < BRIEF:
+        return work(Standby())
+    from .apart import apart
+
+    return apart(work)
+
+
 def run(
-    problem: Problem, settings: Settings, observe: Callable[[Iteration], None] | None = None
+    problem: Problem,
+    settings: Settings,
+    observe: Callable[[Iteration], None] | None = None,
+    standby: Standby | None = None,
 ) -> Result:
     """Solve and check. After Ctrl-C the result's `stop` is `interrupted`; nothing is raised."""
     method, options = settings.validate()
@@ -95,6 +109,8 @@ def run(
     if fixed:
         x = np.where(problem.upper.min == problem.upper.max, problem.upper.min, x)
     clock = Clock(settings.time_limit)
+    recorder = Recorder(problem, method.name, settings, clock, standby or Standby(), fixed)
+    recorder.stand_by(Outcome(x, y, "time-limit", NOT_BEGUN))
     warm = settings.multipliers
     request = Request(
         x,
@@ -107,6 +123,7 @@ def run(
         observe,
         {name: np.array(values, dtype=float) for name, values in warm.items()} if warm else None,
         OPTIMALITY_GAP if settings.gap is None else settings.gap,
+        recorder.standby.leave,
     )
     outcome, check = Outcome(x, y, "interrupted"), Check(detail="Interrupted before the check.")
     try:
@@ -117,42 +134,24 @@ def run(
                 outcome.stop, outcome.message = "interrupted", "Interrupted."
             if outcome.seconds is None:
                 outcome.seconds = clock.elapsed
+            request.leave(lambda: outcome)
+            check = outcome.check = _check(problem, request, outcome)
             if settings.polish and outcome.stop != "interrupted":
                 outcome = _polished(problem, request, outcome)
-            check = _check(problem, request, outcome)
+                check = _check(problem, request, outcome)
     except KeyboardInterrupt:
-        outcome.stop = "interrupted"
-    result = _recorded(problem, method.name, settings, outcome, check)
-    result.seconds, result.fixed = clock.elapsed, fixed
-    if fixed:
-        result.message = f"{result.message} {holding_note(fixed)}".strip()
-    return result
-
-
-def _recorded(
-    problem: Problem, method: str, settings: Settings, outcome: Outcome, check: Check
-) -> Result:
-    """The graded result, with its point in the user's words."""
-    result = grade(problem, method, outcome, check)
-    result.seed, result.axes = settings.seed, axes_of(problem)
-    add_sidelights(result, problem, outcome, settings.feasibility_tol)
-    if outcome.x is not None and outcome.y is not None:
-        with np.errstate(all="ignore"):
-            result.tables = tabulate(problem, outcome.x, outcome.y, result.duals)
-        result.message = f"{result.message} {unused_note(problem)}".strip()
-    if result.status == "infeasible":
-        from .conflict import conflict_note
-
-        with suppress(KeyboardInterrupt), np.errstate(all="ignore"):
-            result.message = f"{result.message} {conflict_note(problem)}".strip()
-    return result
+        outcome.stop, check = "interrupted", outcome.check or check
+    return recorder.recorded(outcome, check)
 
 
 def _check(problem: Problem, request: Request, outcome: Outcome) -> Check:
     if outcome.x is None or outcome.y is None:
         return Check()
+    if outcome.check and request.clock.expired:
+        return outcome.check
     clock = Clock(max(request.clock.remaining, CHECK_SECONDS))
-    return check_point(problem, outcome.x, outcome.y, request.feasibility_tol, request.seed, clock)
+    found = check_point(problem, outcome.x, outcome.y, request.feasibility_tol, request.seed, clock)
+    return (outcome.check or found) if clock.expired and found.verdict == "unknown" else found
 
 
 def _polished(problem: Problem, request: Request, outcome: Outcome) -> Outcome:
@@ -163,7 +162,8 @@ def _polished(problem: Problem, request: Request, outcome: Outcome) -> Outcome:
         message = f"{outcome.message} {reason}".strip()
         return replace(outcome, message=message, details=outcome.details | {"polished": False})
     kkt = find_method("kkt").load()
-    local = kkt.solve(problem, replace(request, x=outcome.x, y=outcome.y, options=kkt.POLISH))
+    aside = replace(request, x=outcome.x, y=outcome.y, options=kkt.POLISH, leave=lambda _: None)
+    local = kkt.solve(problem, aside)
     if local.stop == "interrupted":
         return replace(outcome, stop="interrupted")
 
@@ -181,6 +181,7 @@ def _polished(problem: Problem, request: Request, outcome: Outcome) -> Outcome:
         y=local.y,
         message=f"{outcome.message} Polished by kkt.".strip(),
         multipliers={},
+        check=_check(problem, request, local),
         details=outcome.details | {"polished": True},
     )
 
@@ -190,6 +191,7 @@ def verify_point(
     point: Mapping[str, Any],
     settings: Settings | None = None,
     key: str = "--at",
+    standby: Standby | None = None,
 ) -> Result:
     """Check anyone's point. Of the settings, only the tolerance, seed and time limit count.
 
@@ -201,13 +203,12 @@ def verify_point(
         raise InputError("give the values by name, as in {'price': 6} or result.point", key=key)
     x, y, has_duals = stated_point(problem, point, key)
     tolerance, seed, clock = settings.feasibility_tol, settings.seed, Clock(settings.time_limit)
+    recorder = Recorder(problem, VERIFY, settings, clock, standby or Standby(), {})
+    recorder.stand_by(Outcome(x, y, "time-limit"))
     with np.errstate(all="ignore"):
         if not has_duals:
             from ..follower.duals import with_favourite_duals
 
             x = with_favourite_duals(problem, x, y, tolerance, seed, clock)
         check = check_point(problem, x, y, tolerance, seed, clock)
-    result = _recorded(problem, "verify", settings, Outcome(x, y, "converged"), check)
-    result.stop = result.stop if result.stop == "interrupted" else None
-    result.iterations, result.seconds = None, clock.elapsed
-    return result
+    return recorder.recorded(Outcome(x, y, "converged"), check)

@@ -21,15 +21,16 @@ from .channel import Channel
 from .child import HAS_JOB_CONTROL, serve
 from .execute import CRASHED, ENDED, Finished
 from .plan import Run
-from .single import CHECK_SECONDS
+from .standby import CHECK_SECONDS
+from .watchdog import Doing, Late
 
 Observer = Callable[[Run, Iteration], None]
 
-# Seconds allowed beyond a time limit: to read the problem, and for a run to notice the limit.
+# Seconds allowed beyond a time limit: to read the problem, and for a late run to be recorded.
 LOAD_SECONDS = 15.0
-OVERRUN_SECONDS = 2.0
+OVERRUN_SECONDS = 5.0
 # Seconds that an interrupted run has to hand in its point, before it is killed.
-HAND_IN_SECONDS = {"interrupted": CHECK_SECONDS + 3.0, "time-limit": 2.0}
+HAND_IN_SECONDS = {"interrupted": CHECK_SECONDS + OVERRUN_SECONDS, "time-limit": 2.0}
 _STOPPED = {
     "interrupted": "The run was interrupted before it had a point.",
     "time-limit": "The run overran its time limit and was stopped.",
@@ -59,7 +60,10 @@ def _forks() -> bool:
 
 
 class Worker:
-    """The parent's side. The process starts with the first run, and again after a failure."""
+    """The parent's side. The process starts with the first run, and again after a failure.
+
+    `doing` names the phase that a long run is in.
+    """
 
     channel: Channel
     _pauses: Channel
@@ -69,7 +73,7 @@ class Worker:
         self._process: Any = None
         self.run: Run | None = None
         self._source = Source("")
-        self._name = ""
+        self._name = self.doing = ""
         self._stop: str | None = None
         self._now, self._began, self._deadline = Stopwatch(), 0.0, math.inf
 
@@ -81,7 +85,7 @@ class Worker:
         if self._process is None:
             self._launch()
         self.run, self._source, self._name, self._stop = run, source, source.stem, None
-        self._began = self._now()
+        self._began, self.doing = self._now(), ""
         self._deadline = self._began + LOAD_SECONDS + _allowance(run)
         self.channel.send((run, None if known else source, watch))
 
@@ -91,6 +95,13 @@ class Worker:
         for message in self.channel.receive():
             if isinstance(message, Finished):
                 return self._finish(message)
+            if isinstance(message, Late):
+                finished = self._finish(Finished(self.run, self.run.stamped(message.result)))
+                self.close()
+                return finished
+            if isinstance(message, Doing):
+                self.doing = message.words
+                continue
             if isinstance(message, Iteration):
                 observe(self.run, message)
                 continue
@@ -187,9 +198,8 @@ def _ctrl_c_held(fork: bool) -> Iterator[None]:
 
 
 def _allowance(run: Run) -> float:
-    """The seconds after which a run counts as hung: its limit, its checks and a margin."""
-    checks = 3 if run.settings.polish else 1
-    return 1.1 * (run.settings.time_limit or math.inf) + checks * CHECK_SECONDS + OVERRUN_SECONDS
+    """The seconds after which a run counts as hung: its limit, its check and a margin."""
+    return 1.1 * (run.settings.time_limit or math.inf) + CHECK_SECONDS + OVERRUN_SECONDS
 
 
 def _crash(code: int | None) -> str:

@@ -5,6 +5,7 @@ Everything here is in the user's units, with F minimised.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -35,6 +36,7 @@ class Entry:
     F: float
     source: str
     sure: bool = False
+    check: Check | None = None
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,12 @@ class Ledger:
         child = Ledger(problem, request, self.patient if patient is None else patient, on_point)
         child.explains = self.explains and explains
         return child
+
+    def unproved(self) -> Ledger:
+        """A copy to read from, with the points but with no bound and no proof."""
+        other = copy.copy(self)
+        other._bounds, other.impossible = {}, None
+        return other
 
     def adopt(self, child: Ledger) -> None:
         """Take over what the search of an equivalent problem has to say, but for its numbers."""
@@ -241,7 +249,8 @@ class Ledger:
         problem, tolerance, before = self.problem, self.request.feasibility_tol, self.best
         values = problem.values(x, y)
         check, reply = examine(problem, x, y, tolerance, self.request.seed, clock or self.clock)
-        entry = Entry(x, y, values.F, source, check.verdict == "proved" and not check.caution)
+        sure = check.verdict == "proved" and not check.caution
+        entry = Entry(x, y, values.F, source, sure, check)
         better, gain = None, 0.0
         if reply is not None and reply.gain and not problem.coupled:
             better, gain = reply.y, reply.gain

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ..follower.verdict import Check
 from ..model.graph import Array
 from ..numerics.clock import Clock
 
@@ -45,6 +46,9 @@ class Request:
     `observe`, when it is not None, is called with each iteration. `multipliers` holds those of
     an earlier run on a neighbouring problem, which a method may start from if their sizes fit.
     A search may stop once its bound is within `gap`, as a share of 1 + |F|.
+
+    Through `leave` a method may say how to get its outcome so far. That is asked for in another
+    thread, if the method overruns the clock, and so must use no solver.
     """
 
     x: Array
@@ -57,6 +61,7 @@ class Request:
     observe: Callable[[Iteration], None] | None = None
     multipliers: dict[str, Array] | None = None
     gap: float = OPTIMALITY_GAP
+    leave: Callable[[Callable[[], Outcome]], None] = lambda outcome: None
 
 
 @dataclass
@@ -68,6 +73,7 @@ class Outcome:
     `bound` is a lower bound on the leader's minimised objective over the user's whole domain:
     infinity proves that there is no solution. `seconds` covers the iterations alone, without
     building derivatives. `details` holds the method's own measures, as plain JSON values.
+    `check` is one that the point has been through already.
     """
 
     x: Array | None
@@ -83,6 +89,7 @@ class Outcome:
     seconds: float | None = None
     multipliers: dict[str, Array] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    check: Check | None = None
 
 
 def not_applicable(reason: str) -> Outcome:

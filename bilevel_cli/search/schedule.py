@@ -35,8 +35,10 @@ def search(problem: Problem, request: Request, routes: Sequence[Route], budget: 
             clock.limit(DEFAULT_SECONDS * max(1.0, budget.effort))
 
     ledger = Ledger(problem, replace(request, clock=clock), patient, start_countdown)
+    schedule = _Schedule(ledger, routes, budget)
+    request.leave(schedule.so_far)
     try:
-        _Schedule(ledger, routes, budget).run(RESCUE)
+        schedule.run(RESCUE)
     except KeyboardInterrupt:
         ledger.ended = "interrupted"
     return summarised(ledger)
@@ -54,10 +56,18 @@ class _Seat:
 class _Schedule:
     def __init__(self, ledger: Ledger, routes: Sequence[Route], budget: Budget) -> None:
         self.ledger, self.routes, self.budget = ledger, routes, budget
+        # Those that are still to run.
+        self.audits: list[str] = []
+
+    def so_far(self) -> Outcome:
+        """The outcome if the search were given up now. A bound stands only once it is audited."""
+        unaudited = set(self.audits) - set(RESCUE)
+        return summarised(self.ledger.unproved() if unaudited else self.ledger)
 
     def run(self, closing: Sequence[str] = ()) -> None:
         """`closing` are audits that run even if no route begins."""
-        ledger, audits = self.ledger, list(closing)
+        ledger, audits = self.ledger, self.audits
+        audits += closing
         try:
             with interruptible():
                 waiting: list[_Seat] = []
@@ -69,7 +79,7 @@ class _Schedule:
                     skipped = not (self.budget.effort or route.reduces)
                     if seats := self._seated(route.stages, without_provers=skipped):
                         ledger.announce(f"route: {route.kind}")
-                        audits = [*(a for a in audits if a not in route.audits), *route.audits]
+                        audits[:] = [*(a for a in audits if a not in route.audits), *route.audits]
                         waiting = self._rounds(seats, waiting)
                 while waiting and ledger.patient and not ledger.done:
                     waiting = self._round(waiting)

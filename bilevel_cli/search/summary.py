@@ -24,7 +24,10 @@ def summarised(ledger: Ledger) -> Outcome:
         details["prover"] = ledger.prover
     point = best or ledger.last or ledger.request
     message = " ".join([*_sentences(ledger, stop), *remarks])
-    return Outcome(point.x, point.y, stop, message, ledger.steps, bound=bound, details=details)
+    check = best.check if best else None
+    return Outcome(
+        point.x, point.y, stop, message, ledger.steps, bound=bound, details=details, check=check
+    )
 
 
 def _stop(ledger: Ledger) -> Stop:

@@ -16,7 +16,9 @@ from bilevel_cli.commands.main import main
 from bilevel_cli.files.sources import Source
 from bilevel_cli.methods import kkt
 from bilevel_cli.methods.base import Outcome
-from bilevel_cli.runs import batch, channel, child, worker
+from bilevel_cli.numerics.phases import DERIVATIVES, phase
+from bilevel_cli.runs import batch, channel, child, sidelights, single, standby, watchdog, worker
+from bilevel_cli.search.finders.local import LocalSolve
 
 worker.CHECK_SECONDS, worker.OVERRUN_SECONDS, worker.HAND_IN_SECONDS["time-limit"] = 0, 1, 0.5
 library, load = ctypes.PyDLL(None), Source.load
@@ -24,12 +26,41 @@ library, load = ctypes.PyDLL(None), Source.load
 
 def noisy_load(self, overrides=None):
     library.puts(b"noise from native code")
+    if self.stem == "long":
+        time.sleep(60)
     return load(self, overrides)
 
 
 def announce():
     Path("pid").write_text(str(os.getpid()))
     Path("waiting").touch()
+
+
+@phase(DERIVATIVES)
+def build_for_ever():
+    """As CasADi does, this hears no signal, but lets other threads run."""
+    standby.GRACE_SECONDS, standby.LONGEST_SECONDS, watchdog.QUIET_SECONDS = 0.1, 0.5, 0
+    announce()
+    mutex = ctypes.create_string_buffer(64)
+    for _ in range(2):
+        ctypes.CDLL(None).pthread_mutex_lock(mutex)
+
+
+def stuck_in(name, owner, function):
+    """For a problem of that name, the function never returns."""
+    original = getattr(owner, function)
+
+    def replacement(problem, *rest):
+        return build_for_ever() if problem.name == name else original(problem, *rest)
+
+    setattr(owner, function, replacement)
+
+
+def find_and_stick(stage, turn):
+    """x = y = 0 is feasible, with F = 10. The bound is false, and no audit has seen it."""
+    stage.ledger.offer(stage.problem.upper.start * 0, stage.problem.lower.start * 0, "a guess")
+    stage.ledger.prove(9, "a guess")
+    build_for_ever()
 
 
 def break_off_with(number):
@@ -53,6 +84,8 @@ def solve(problem, request):
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         announce()
         library.sleep(100)
+    if problem.name == "building":
+        build_for_ever()
     if problem.name in ("torn", "frozen"):
         break_off_with(signal.SIGKILL if problem.name == "torn" else signal.SIGSTOP)
     if problem.name == "steady":
@@ -70,7 +103,9 @@ def solve(problem, request):
     return Outcome(request.x * 2, request.y * 2, stop)
 
 
-kkt.solve, Source.load = solve, noisy_load
+kkt.solve, Source.load, LocalSolve.run = solve, noisy_load, find_and_stick
+stuck_in("checking", single, "check_point")
+stuck_in("ties", sidelights, "_worst_case")
 if (platform := os.environ["START_METHOD"]) in ("darwin", "win32"):
     worker.sys = child.sys = types.SimpleNamespace(platform=platform, stdout=sys.stdout)
     batch.HAS_JOB_CONTROL = worker.HAS_JOB_CONTROL = child.HAS_JOB_CONTROL = platform == "darwin"

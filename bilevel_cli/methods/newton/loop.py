@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from ...model.graph import Array
 from ...model.problem import Problem
+from ...numerics.phases import DERIVATIVES, iterated, phase
 from ..base import Iteration, Outcome, Request, Stop, not_applicable
 from .iterate import NOT_FINITE, Halt, Iterate
 from .systems import System
@@ -27,7 +28,8 @@ class NewtonMethod:
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self.problem, self.request, self.options = problem, request, request.options
-        self.system = self.build_system()
+        with phase(DERIVATIVES):
+            self.system = self.build_system()
         self.iterate = Iterate(self.system, self._start(), self.first_penalty())
         self.norms: list[float] = []
         self.last_step: float | None = None
@@ -66,11 +68,13 @@ class NewtonMethod:
             method = cls(problem, request)
         except KeyboardInterrupt:
             return Outcome(request.x, request.y, "interrupted", "Interrupted.", seconds=0.0)
-        return method.run()
+        with phase("Newton's method"):
+            return method.run()
 
     def run(self) -> Outcome:
         started = time.perf_counter()
         stop: Stop
+        self.request.leave(self._so_far)
         try:
             self.record(None)
             self.converge()
@@ -130,6 +134,8 @@ class NewtonMethod:
     def record(self, step: float | None) -> None:
         self.norms.append(self.iterate.norm)
         self.last_step = step
+        if step is not None:
+            iterated()
         if self.request.observe is not None:
             values = self.problem.values(*self._variables())
             self.request.observe(
@@ -162,6 +168,10 @@ class NewtonMethod:
     def _variables(self) -> tuple[Array, Array]:
         point, spans = self.iterate.point, self.system.spans
         return point[spans["x"]].copy(), point[spans["y"]].copy()
+
+    def _so_far(self) -> Outcome:
+        done = max(len(self.norms) - 1, 0)
+        return Outcome(*self._variables(), "time-limit", "The time ran out.", done)
 
     def _outcome(self, stop: Stop, message: str, seconds: float) -> Outcome:
         self.iterate.evaluate()

@@ -89,6 +89,7 @@ class Run:
             step = largest(np.abs(np.concatenate([x - outcome.x, y - outcome.y])))
         outcome.x, outcome.y, outcome.residual, outcome.last_step = x, y, residual, step
         outcome.iterations += 1
+        self.request.leave(lambda: replace(outcome, stop="time-limit"))
         if self.request.observe is not None:
             values = problem.values(x, y)
             F, f = problem.upper.sense * values.F, problem.lower.sense * values.f

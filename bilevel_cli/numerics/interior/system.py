@@ -12,6 +12,7 @@ import numpy as np
 from ..buffers import Buffered
 from ..ipopt import Ipopt
 from ..jacobian import sparse_jacobian
+from ..phases import DERIVATIVES, phase
 from ..program import Program
 from .factors import Pattern
 
@@ -80,6 +81,7 @@ class System:
     operations its functions take.
     """
 
+    @phase(DERIVATIVES)
     def __init__(
         self, program: Program, operations: int, owners: tuple[Array, Array] | None = None
     ) -> None:

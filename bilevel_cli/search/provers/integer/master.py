@@ -12,6 +12,7 @@ import pyscipopt as scip
 from ....numerics.clock import Allowance, Meter
 from ....numerics.interrupts import interruptible, silenced
 from ....numerics.lattice import step_of
+from ....numerics.phases import SCIP, phase
 from ....numerics.triplets import Array
 from ...request import OPTIMALITY_GAP
 from ...stage import Turn
@@ -235,8 +236,8 @@ class Master:
     def _optimize(self) -> None:
         model = self.model
         try:
-            with interruptible(), silenced(), np.errstate(all="ignore"):
-                model.optimize()
+            with phase(SCIP), interruptible(), silenced(), np.errstate(all="ignore"):
+                model.optimizeNogil()
         except Exception:  # PySCIPOpt raises no narrower type for numerical trouble.
             self.points.ledger.note("bound", "SCIP met numerical trouble in branch and cut.")
             self.finished = True
