@@ -19,6 +19,7 @@ from ..numerics.triplets import Matrix, components, totals
 from ..numerics.uneven import uneven
 
 if TYPE_CHECKING:
+    from ..model.model import Model
     from ..numerics.buffers import Buffered
 
 # A row or a bound is tight within this many tolerances, and this share of its terms.
@@ -95,7 +96,7 @@ def tangent_at(problem: Problem, x: Array, y: Array) -> Tangent | None:
     step_x *= ~problem.upper.integer * bool(problem.lower.objective.depends & LEADER)
     program = follower_at(problem, x)
     if program is None:
-        slopes = problem.derived("slopes", lambda: _Slopes(problem))
+        slopes = _Slopes(problem)
         beside = [
             slopes(x + step_x, y)[0],
             *(slopes(x, y + sign * step_y)[0] for sign in (1, -1)),
@@ -119,34 +120,35 @@ def tangent_at(problem: Problem, x: Array, y: Array) -> Tangent | None:
 
 class _Slopes:
     def __init__(self, problem: Problem) -> None:
-        import casadi as ca
-
-        from ..numerics.buffers import Buffered
-        from ..numerics.jacobian import sparse_jacobian
-
-        self.model = model = problem.model
-        self.rows = ca.vertcat(model.g, model.h)
-        gradient = ca.densify(ca.gradient(model.f, model.y))
-        outputs = [gradient, sparse_jacobian(self.rows, model.y), ca.densify(self.rows)]
-        self.first = Buffered([model.x, model.y], outputs)
+        self.problem, self.first = problem, problem.compiled(_first_order)
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Matrix, Array]:
         gradient, slopes, values = self.first(x, y)
         rows = Matrix.of(*self.first.pattern(1), slopes, (len(values), len(y)))
         return gradient.copy(), rows, -values
 
-    @cached_property
-    def second(self) -> Buffered:
-        import casadi as ca
-
-        from ..numerics.buffers import Buffered
-        from ..numerics.jacobian import sparse_jacobian
-
-        model = self.model
-        multipliers = model.symbol("multipliers", self.rows.numel())
-        gradient = ca.gradient(model.f + ca.dot(multipliers, self.rows), model.y)
-        return Buffered([model.x, model.y, multipliers], [sparse_jacobian(gradient, model.y)])
-
     def curvature(self, x: Array, y: Array, multipliers: Array) -> Matrix:
-        (values,) = self.second(x, y, multipliers)
-        return Matrix.of(*self.second.pattern(0), values, (len(y), len(y)))
+        second = self.problem.compiled(_second_order)
+        (values,) = second(x, y, multipliers)
+        return Matrix.of(*second.pattern(0), values, (len(y), len(y)))
+
+
+def _first_order(model: Model) -> Buffered:
+    import casadi as ca
+
+    from ..numerics.jacobian import sparse_jacobian
+
+    rows, gradient = ca.vertcat(model.g, model.h), ca.densify(ca.gradient(model.f, model.y))
+    outputs = [gradient, sparse_jacobian(rows, model.y), ca.densify(rows)]
+    return model.function([model.x, model.y], outputs)
+
+
+def _second_order(model: Model) -> Buffered:
+    import casadi as ca
+
+    from ..numerics.jacobian import sparse_jacobian
+
+    rows = ca.vertcat(model.g, model.h)
+    multipliers = model.symbol("multipliers", rows.numel())
+    gradient = ca.gradient(model.f + ca.dot(multipliers, rows), model.y)
+    return model.function([model.x, model.y, multipliers], [sparse_jacobian(gradient, model.y)])

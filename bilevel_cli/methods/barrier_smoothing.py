@@ -47,7 +47,7 @@ def solve(problem: Problem, request: Request) -> Outcome:
 
 
 def _too_large(problem: Problem) -> str | None:
-    model = problem.model
+    model = problem.general[0]
     unknowns = sum(each.numel() for each in (model.x, model.y, model.g_all, model.h))
     if unknowns <= MOST_UNKNOWNS:
         return None

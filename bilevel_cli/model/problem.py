@@ -295,6 +295,20 @@ class Problem:
 
         return build_model(self)
 
+    @cached_property
+    def general(self) -> tuple[Model, Array | None]:
+        """The model that `compiled` builds on, and the values of its dials if it has any."""
+        from .model import shared_model
+
+        return shared_model(self) if self.varies else (self.model, None)
+
+    def compiled(self, build: Callable[..., T], *facts: Any) -> T:
+        """The function or solver `build(model, *facts)`. If the problem varies, it is built once
+        for all values of the parameters, and its method `at` gives it this problem's numbers."""
+        model, dials = self.general
+        made: Any = model.made(build, *facts)
+        return made if dials is None else self.derived(made, lambda: made.at(dials))
+
     @property
     def has_integers(self) -> bool:
         return bool(self.upper.integer.any() or self.lower.integer.any())

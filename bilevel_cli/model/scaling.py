@@ -132,7 +132,8 @@ def _scaled(problem: Problem, units: tuple[Array, Array] | None = None) -> Scali
         factors.append(float(variation[level.objective][0]))
         objective = _times(nodes[level.objective], np.array([1 / factors[-1]]))
         levels.append(Level(_variables(level, box, start), objective, 1, "", constraints))
-    return Scaling(problem, Problem("", levels[0], levels[1]), origin, unit, *factors)
+    twin = Problem("", levels[0], levels[1], varies=problem.varies)
+    return Scaling(problem, twin, origin, unit, *factors)
 
 
 def _times(node: Node, factors: Array) -> Node:

@@ -18,6 +18,7 @@ from .problem import Problem
 
 if TYPE_CHECKING:
     from ..numerics.buffers import Buffered
+    from .model import Model
 
 # Constraints that the composition rules leave open are tested one by one, up to this many.
 ROWS_TESTED = 200
@@ -77,17 +78,10 @@ class Structure:
 
         The index is the row among its level's inequalities, or -1 for half an equality.
         """
-        import casadi as ca
-
-        from ..numerics.buffers import Buffered
-        from ..numerics.jacobian import sparse_jacobian
-
-        model = self.problem.model
-        parts = [model.G, model.H, -model.H, model.g, model.h, -model.h]
-        rows, both = ca.vertcat(*parts), ca.vertcat(model.x, model.y)
-        sizes = [part.numel() for part in parts]
+        _, G, H, _, g, h = self.problem.roots
+        sizes = [each.size for each in (G, H, H, g, h, h)]
         index = [np.full(size, -1) if k % 3 else np.arange(size) for k, size in enumerate(sizes)]
-        function = Buffered([model.x, model.y], [ca.densify(rows), sparse_jacobian(rows, both)])
+        function = self.problem.compiled(_all_rows)
         return function, np.repeat([LEADER] * 3 + [FOLLOWER] * 3, sizes), np.concatenate(index)
 
     def linearised(self, point: Array) -> dict[Node, tuple[Matrix, Array]]:
@@ -266,3 +260,13 @@ class Structure:
         order = graph.ordered([rest])
         flags = curvatures(order, intervals(order, *boxes), degrees(order, FOLLOWER))
         return bool(flags[rest].convex[row])
+
+
+def _all_rows(model: Model) -> Buffered:
+    import casadi as ca
+
+    from ..numerics.jacobian import sparse_jacobian
+
+    rows = ca.vertcat(model.G, model.H, -model.H, model.g, model.h, -model.h)
+    slopes = sparse_jacobian(rows, ca.vertcat(model.x, model.y))
+    return model.function([model.x, model.y], [ca.densify(rows), slopes])

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from . import graph
-from .graph import Node, scalar_operations
+from .graph import Array, Node, scalar_operations
+from .symbols import Symbolic
 
-__all__ = ["Symbolic", "scalar_operations", "symbol_type", "to_casadi"]
-
-Symbolic = Any  # casadi.SX or casadi.MX
+__all__ = ["Symbolic", "nonzeros", "scalar_operations", "symbol_type", "to_casadi"]
 
 # SX evaluates fastest, but holds a node for every scalar operation. MX is chosen when there are
 # more scalar operations than this, and the graph's nodes are long enough to pay their overhead.
@@ -33,15 +32,17 @@ def symbol_type(nodes: Sequence[Node]) -> Any:
     return ca.MX if operations > max(SX_OPERATIONS, MX_NODE_LENGTH * len(nodes)) else ca.SX
 
 
-def to_casadi(roots: Sequence[Node], x: Symbolic, y: Symbolic) -> list[Symbolic]:
-    """The roots as dense columns in x and y."""
-    kind = type(x)
+def to_casadi(
+    roots: Sequence[Node], x: Symbolic, y: Symbolic, given: Mapping[Node, Symbolic] | None = None
+) -> list[Symbolic]:
+    """The roots as dense columns in x and y. `given` has symbols in place of some nodes' data."""
+    kind, given = type(x), given or {}
     partial: set[Node] = set()
 
     def visit(node: Node, args: list[Symbolic]) -> Symbolic:
         if node.op == "variable":
             return graph.part_of(node, x, y)
-        value = _convert(node, args)
+        value = _convert(node, args, given.get(node))
         doubtful = [each for arg, each in zip(node.args, args, strict=True) if arg in partial]
         index = graph.domain_argument(node)
         if doubtful or (index is not None and node.args[index].depends):
@@ -55,10 +56,10 @@ def to_casadi(roots: Sequence[Node], x: Symbolic, y: Symbolic) -> list[Symbolic]
     return [ca.densify(kind(results[root])) if root.size else kind(0, 1) for root in roots]
 
 
-def _convert(node: Node, args: list[Symbolic]) -> Symbolic:
+def _convert(node: Node, args: list[Symbolic], data: Symbolic) -> Symbolic:
     op = node.op
     if op == "const":
-        return ca.DM(node.data[0] if node.size == 1 else node.values)
+        return ca.DM(node.data[0] if node.size == 1 else node.values) if data is None else data
     if op == "take":
         return ca.vec(args[0][node.data.tolist()])
     if op == "concat":
@@ -69,7 +70,7 @@ def _convert(node: Node, args: list[Symbolic]) -> Symbolic:
         return ca.sum1(ca.reshape(args[0], node.data, node.size)).T
     if op == "linear":
         columns = ca.reshape(args[0], node.data.shape[1], -1)
-        return ca.densify(ca.vec(ca.mtimes(_matrix(node.data), columns)))
+        return ca.densify(ca.vec(ca.mtimes(_matrix(node.data) if data is None else data, columns)))
     if op == "pow":
         return args[0] ** args[1]
     if op == "norm_2":
@@ -95,15 +96,18 @@ def _signed_sum(args: list[Symbolic], signs: Sequence[int]) -> Symbolic:
     return terms[0]
 
 
-def _matrix(matrix: Any) -> ca.DM:
-    """A constant matrix without its zeros."""
+def nonzeros(matrix: Any) -> tuple[Array, Array, Array]:
+    """A matrix in compressed columns: where each column starts, the rows and the values."""
     if hasattr(matrix, "tocsc"):
         matrix = matrix.tocsc()
         matrix.sum_duplicates()
-        starts, rows, values = matrix.indptr, matrix.indices, matrix.data
-    else:
-        columns, rows = np.nonzero(matrix.T)
-        starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
-        values = matrix[rows, columns]
+        return matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
+    columns, rows = np.nonzero(matrix.T)
+    return np.searchsorted(columns, np.arange(matrix.shape[1] + 1)), rows, matrix[rows, columns]
+
+
+def _matrix(matrix: Any) -> ca.DM:
+    """A constant matrix without its zeros."""
+    starts, rows, values = nonzeros(matrix)
     pattern = ca.Sparsity(*matrix.shape, starts.tolist(), rows.tolist())
     return ca.DM(pattern, values.tolist()) if len(values) else ca.DM(*matrix.shape)

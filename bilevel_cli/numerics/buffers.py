@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import casadi as ca
@@ -14,18 +15,34 @@ class Buffered:
 
     Write into `inputs`, call `evaluate`, and read `outputs`, which the next call overwrites.
     Each array is flat and holds its matrix's structural nonzeros, column by column; wrap an
-    output in `casadi.densify` to get every element.
+    output in `casadi.densify` to get every element. A function of the symbol `dials` too is
+    evaluated through `at`.
     """
 
-    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        self.function = ca.Function("buffered", list(inputs), list(outputs))
-        self.inputs = [np.zeros(self.function.nnz_in(i)) for i in range(len(inputs))]
-        self.outputs = [np.zeros(self.function.nnz_out(i)) for i in range(len(outputs))]
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], dials: Any = None) -> None:
+        hidden = [] if dials is None else [dials]
+        self.function = function = ca.Function("buffered", [*inputs, *hidden], list(outputs))
+        self._input_sizes = [function.nnz_in(index) for index in range(len(inputs))]
+        self._output_sizes = [function.nnz_out(index) for index in range(len(outputs))]
+        self._patterns: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        if dials is None:
+            self._allocate()
+
+    def _allocate(self, *hidden: np.ndarray) -> None:
+        self.inputs = [np.zeros(size) for size in self._input_sizes]
+        self.outputs = [np.zeros(size) for size in self._output_sizes]
         self._buffer, self.evaluate = self.function.buffer()
-        for index, array in enumerate(self.inputs):
+        self._hidden = hidden
+        for index, array in enumerate([*self.inputs, *hidden]):
             self._buffer.set_arg(index, array.data)
         for index, array in enumerate(self.outputs):
             self._buffer.set_res(index, array.data)
+
+    def at(self, dials: np.ndarray) -> Buffered:
+        """The function at these values of its dials, with arrays of its own."""
+        other = copy(self)
+        other._allocate(dials)
+        return other
 
     def __call__(self, *values: Any) -> list[np.ndarray]:
         for array, value in zip(self.inputs, values, strict=True):
@@ -35,8 +52,12 @@ class Buffered:
 
     def pattern(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The row and the column of each nonzero of an output."""
-        rows, columns = self.function.sparsity_out(index).get_triplet()
-        return np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+        if index not in self._patterns:
+            rows, columns = self.function.sparsity_out(index).get_triplet()
+            self._patterns[index] = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+            for each in self._patterns[index]:
+                each.flags.writeable = False
+        return self._patterns[index]
 
     def dense(self, index: int) -> np.ndarray:
         """A copy of an output as a two-dimensional array."""

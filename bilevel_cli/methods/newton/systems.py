@@ -13,6 +13,7 @@ Each set lists the inequalities, bounds included, and then the equalities.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -25,7 +26,6 @@ from ...model.graph import Array
 from ...model.model import Model
 from ...model.problem import Problem
 from ...model.symbolic import Symbolic
-from ...numerics.buffers import Buffered
 from ...numerics.jacobian import sparse_jacobian
 from ...numerics.linear import Linear, linear_solver, suits_dense
 from .fischer import fischer_burmeister
@@ -66,7 +66,7 @@ class Derivatives:
 
 
 def derivatives(problem: Problem) -> Derivatives:
-    return problem.derived("newton derivatives", lambda: _derivatives(problem.model))
+    return problem.model.made(_derivatives)
 
 
 def _derivatives(model: Model) -> Derivatives:
@@ -92,6 +92,7 @@ class System:
 
     def __init__(
         self,
+        model: Model,
         variables: dict[str, Symbolic],
         multipliers: dict[str, Symbolic],
         settings: Symbolic,
@@ -120,10 +121,16 @@ class System:
         unknowns = ca.vertcat(*variables.values(), *multipliers.values())
         self.shape: tuple[int, int] = jacobian.shape
         self.dense = suits_dense(self.shape, jacobian.nnz())
-        self.residual = Buffered([unknowns, settings], [residual, ca.norm_2(residual)])
-        self.jacobian = Buffered([unknowns, settings], [jacobian])
+        self.residual = model.function([unknowns, settings], [residual, ca.norm_2(residual)])
+        self.jacobian = model.function([unknowns, settings], [jacobian])
         stacked = ca.vertcat(*(rows.values for rows in constraints))
-        self._constraints = Buffered([unknowns], [ca.densify(stacked)])
+        self._constraints = model.function([unknowns], [ca.densify(stacked)])
+
+    def at(self, dials: Array) -> System:
+        other = copy(self)
+        functions = (each.at(dials) for each in (self.residual, self.jacobian, self._constraints))
+        other.residual, other.jacobian, other._constraints = functions
+        return other
 
     @cached_property
     def linear(self) -> Linear:
@@ -190,11 +197,11 @@ def overdetermined_system(problem: Problem) -> System:
 
     It has as many more equations than unknowns as the follower has variables.
     """
-    return problem.derived("overdetermined system", lambda: _overdetermined(problem))
+    return problem.compiled(_overdetermined)
 
 
-def _overdetermined(problem: Problem) -> System:
-    model, parts, leader = problem.model, derivatives(problem), problem.upper.size
+def _overdetermined(model: Model) -> System:
+    parts, leader = model.made(_derivatives), model.x.numel()
     upper, lower, multipliers = parts.upper, parts.lower, parts.multipliers
     settings = model.symbol("settings", 2)
     penalty = settings[PENALTY]
@@ -202,14 +209,15 @@ def _overdetermined(problem: Problem) -> System:
     lagrangian = model.F + upper.weighted(multipliers["upper"]) + lower.weighted(net)
     hessian, gradient = ca.hessian(lagrangian, parts.point)
     normals = lower.jacobian.T
-    empty = model.kind(problem.lower.size, upper.size + lower.size)
+    empty = model.kind(model.y.numel(), upper.size + lower.size)
     jacobian = ca.vertcat(
         ca.horzcat(hessian, upper.jacobian.T, normals, -penalty * normals),
         ca.horzcat(parts.hessian[leader:, :], empty, normals[leader:, :]),
     )
     stationarity = ca.vertcat(gradient, parts.gradient[leader:, :])
     variables = {"x": model.x, "y": model.y}
-    return System(variables, multipliers, settings, stationarity, jacobian, [upper, lower, lower])
+    constraints = [upper, lower, lower]
+    return System(model, variables, multipliers, settings, stationarity, jacobian, constraints)
 
 
 def square_system(problem: Problem) -> System:
@@ -219,24 +227,24 @@ def square_system(problem: Problem) -> System:
 
         F(x, y) + upperᵀG(x, y) + penalizedᵀg(x, y) + λ f(x, y) - λ (f(x, z) + lowerᵀg(x, z)).
     """
-    return problem.derived("square system", lambda: _square(problem))
+    return problem.compiled(_square)
 
 
-def _square(problem: Problem) -> System:
-    model, parts = problem.model, derivatives(problem)
+def _square(model: Model) -> System:
+    parts, hidden = model.made(_derivatives), [] if model.dials is None else [model.dials]
     upper, lower, multipliers = parts.upper, parts.lower, parts.multipliers
-    settings, copy = model.symbol("settings", 2), model.symbol("z", problem.lower.size)
+    settings, z = model.symbol("settings", 2), model.symbol("z", model.y.numel())
     penalty = settings[PENALTY]
     lagrangian = model.F + penalty * model.f
     lagrangian += upper.weighted(multipliers["upper"]) + lower.weighted(multipliers["penalized"])
     hessian, gradient = ca.hessian(lagrangian, parts.point)
     follower = ca.Function(
         "follower",
-        [model.x, model.y, multipliers["lower"]],
+        [model.x, model.y, multipliers["lower"], *hidden],
         [parts.gradient, parts.hessian, lower.values, lower.jacobian],
     )
-    its_gradient, its_hessian, values, normals = follower(model.x, copy, multipliers["lower"])
-    with_y, with_z = _selections(problem.upper.size, problem.lower.size)
+    its_gradient, its_hessian, values, normals = follower(model.x, z, multipliers["lower"], *hidden)
+    with_y, with_z = _selections(model.x.numel(), model.y.numel())
     constraints = [
         Rows(upper.values, upper.jacobian @ with_y, upper.inequalities),
         Rows(lower.values, lower.jacobian @ with_y, lower.inequalities),
@@ -249,8 +257,8 @@ def _square(problem: Problem) -> System:
         constraints[1].jacobian.T,
         -penalty * constraints[2].jacobian.T,
     )
-    variables = {"x": model.x, "y": model.y, COPY: copy}
-    return System(variables, multipliers, settings, stationarity, jacobian, constraints)
+    variables = {"x": model.x, "y": model.y, COPY: z}
+    return System(model, variables, multipliers, settings, stationarity, jacobian, constraints)
 
 
 def _selections(leader: int, follower: int) -> tuple[ca.DM, ca.DM]:

@@ -13,8 +13,9 @@ import casadi as ca
 import numpy as np
 
 from ...model.graph import Array
+from ...model.model import Model
 from ...model.problem import Problem
-from ...model.symbolic import Symbolic
+from ...model.symbols import Kit, Symbolic, part
 from ...numerics.buffers import Buffered
 from .shared import augmentation, column, smoothing_excess
 
@@ -38,9 +39,13 @@ class Parameters:
 class Dense:
     """A function of z, the parameters and perhaps one more vector, with dense results."""
 
-    def __init__(self, inputs: Sequence[Symbolic], outputs: Sequence[Symbolic], matrix: Symbolic):
-        self._function = Buffered(inputs, [*map(ca.densify, outputs), matrix])
-        self._shape, self._pattern = matrix.shape, self._function.pattern(len(outputs))
+    def __init__(self, function: Buffered) -> None:
+        last = function.function.n_out() - 1
+        self._function = function
+        self._shape, self._pattern = function.function.size_out(last), function.pattern(last)
+
+    def at(self, dials: Array) -> Dense:
+        return Dense(self._function.at(dials))
 
     def __call__(self, *inputs: Array) -> list[Array]:
         """The vectors, which the next call overwrites, and then a new matrix."""
@@ -51,18 +56,16 @@ class Dense:
 
 
 def barrier_functions(problem: Problem) -> BarrierFunctions:
-    return problem.derived("barrier-smoothing", lambda: BarrierFunctions(problem))
+    return problem.compiled(BarrierFunctions)
 
 
-class BarrierFunctions:
-    """Each function is built when it is first asked for."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.model = model = problem.model
+class BarrierFunctions(Kit):
+    def __init__(self, model: Model) -> None:
+        self.model = model
         leader, follower = ca.vertcat(model.G_all, model.H), ca.vertcat(model.g_all, model.h)
         self.leader_inequalities = model.G_all.numel()
         self.follower_inequalities = model.g_all.numel()
-        nx, ny = problem.upper.size, problem.lower.size
+        nx, ny = model.x.numel(), model.y.numel()
         self.x, self.y, self.s = slice(nx), slice(nx, nx + ny), slice(nx + ny, None)
         self._lengths = [1, 1, 1, leader.numel(), follower.numel(), 1, ny]
         self._p = p = Parameters(model.symbol("p", sum(self._lengths)), self._lengths)
@@ -86,10 +89,14 @@ class BarrierFunctions:
             return gradient
         return gradient + ca.jtimes(self._follower, y, multipliers, True)
 
+    def _dense(self, more: list[Symbolic], vectors: list[Symbolic], matrix: Symbolic) -> Dense:
+        inputs = [self._z, self._p.vector, *more]
+        return Dense(self.model.function(inputs, [*map(ca.densify, vectors), matrix]))
+
     def _by_kind(self, inequality: Symbolic, equality: Symbolic) -> Symbolic:
         return self._is_inequality * inequality + (1 - self._is_inequality) * equality
 
-    @cached_property
+    @part
     def smoothed(self) -> Dense:
         """Step 3's objective f̃, κ/ρ (4.2), z + g (4.3), and f̃'s gradient and Hessian in y."""
         p, rows = self._p, self._follower
@@ -103,7 +110,7 @@ class BarrierFunctions:
         )
         gradient = self._stationarity(multipliers)
         hessian = ca.jacobian(gradient, self.model.y)
-        return Dense([self._z, p.vector], [value, multipliers, excess, gradient], hessian)
+        return self._dense([], [value, multipliers, excess, gradient], hessian)
 
     @cached_property
     def _equations(self) -> Symbolic:
@@ -116,19 +123,19 @@ class BarrierFunctions:
         complementarity = smoothing_excess(s + rows, p.barrier) + ca.fmax(rows, -s)
         return ca.vertcat(self._stationarity(s), self._by_kind(complementarity, rows))
 
-    @cached_property
+    @part
     def equations(self) -> Dense:
         """The smoothed follower's equations, and their Jacobian in z."""
         jacobian = ca.jacobian(self._equations, self._z)
-        return Dense([self._z, self._p.vector], [self._equations], jacobian)
+        return self._dense([], [self._equations], jacobian)
 
-    @cached_property
+    @part
     def linearised(self) -> Dense:
         """The matrix [b̃, B̃] of Step 4, given z and the κ/ρ that define W."""
-        p, rows, s = self._p, self._follower, self._s
+        rows, s = self._follower, self._s
         share = self.model.symbol("w", rows.numel())
         system = ca.vertcat(self._stationarity(s), (share - 1) * rows + share * s)
-        return Dense([self._z, p.vector, share], [], ca.jacobian(system, self._z))
+        return self._dense([share], [], ca.jacobian(system, self._z))
 
     @cached_property
     def _merit(self) -> Symbolic:
@@ -137,21 +144,23 @@ class BarrierFunctions:
 
     def _with_rows(self, objective: Symbolic) -> Buffered:
         outputs = [objective, ca.gradient(objective, self._z), self._leader, self._follower]
-        return Buffered([self._z, self._p.vector], [ca.densify(each) for each in outputs])
+        return self.model.function(
+            [self._z, self._p.vector], [ca.densify(each) for each in outputs]
+        )
 
-    @cached_property
+    @part
     def theta(self) -> Buffered:
         """The augmented Lagrangian θ, its gradient in z, the leader's rows and the follower's."""
         return self._with_rows(self._theta)
 
-    @cached_property
+    @part
     def merit(self) -> Buffered:
         """The same, for θ with the follower's infeasibility added."""
         return self._with_rows(self._merit)
 
-    @cached_property
+    @part
     def curvature(self) -> Dense:
         """The Hessian in z of the merit plus an adjoint vector times the equations."""
         adjoint = self.model.symbol("adjoint", self._equations.numel())
         lagrangian = self._merit + ca.dot(adjoint, self._equations)
-        return Dense([self._z, self._p.vector, adjoint], [], ca.hessian(lagrangian, self._z)[0])
+        return self._dense([adjoint], [], ca.hessian(lagrangian, self._z)[0])

@@ -8,6 +8,8 @@ The rows are in that order. A follower's constraint without y in it restricts x,
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from copy import copy
 
 import casadi as ca
 import numpy as np
@@ -18,7 +20,6 @@ from ...model.model import Model, rows_of
 from ...model.problem import Problem
 from ...model.structure import structure
 from ...model.symbolic import Symbolic
-from ...numerics.buffers import Buffered
 from ...numerics.quadrature import MOST_DIMENSIONS
 from .entropy import Entropy
 from .shared import augmentation, column, smoothing_excess
@@ -63,40 +64,50 @@ def _other_constraint(problem: Problem) -> str | None:
 
 
 def combined_program(problem: Problem, interior: bool) -> CombinedProgram:
-    return problem.derived(("combined", interior), lambda: CombinedProgram(problem, interior))
+    facts, lower = structure(problem), problem.lower
+    (leader_box, bounds), follower_box = facts.own_bounds(LEADER), facts.follower_box()
+    kept = ~bounds, facts.degree[lower.inequalities] == 0, facts.degree[lower.equalities] == 0
+    program = problem.compiled(CombinedProgram, interior, follower_box, kept)
+    program.box = Interval(*map(np.concatenate, zip(leader_box, follower_box, strict=True)))
+    return program
 
 
 class CombinedProgram:
-    """With `interior`, replies are assumed to lie inside the box (the paper's Assumption 1.1)."""
+    """With `interior`, replies are assumed to lie inside the box (the paper's Assumption 1.1).
+    `kept` marks the rows of G, g and h that are rows here, and `box` holds x and y."""
 
-    def __init__(self, problem: Problem, interior: bool) -> None:
-        model, facts, lower = problem.model, structure(problem), problem.lower
-        (leader_box, bounds), follower_box = facts.own_bounds(LEADER), facts.follower_box()
-        self.box = Interval(*map(np.concatenate, zip(leader_box, follower_box, strict=True)))
-        self.size = problem.upper.size
+    box: Interval
+
+    def __init__(
+        self, model: Model, interior: bool, follower_box: Interval, kept: Sequence[Array]
+    ) -> None:
+        self.size = model.x.numel()
         self.entropy = Entropy(model, follower_box)
         value, rho, penalty = map(model.symbol, ("value", "rho", "penalty"))
         stationarity = ca.gradient(model.f, model.y)
         if not interior:
             stationarity = _natural_residual(model, stationarity, follower_box, rho)
         inequalities = ca.vertcat(
-            model.f - value,
-            rows_of(model.G, ~bounds),
-            rows_of(model.g, facts.degree[lower.inequalities] == 0),
+            model.f - value, rows_of(model.G, kept[0]), rows_of(model.g, kept[1])
         )
         rows = ca.vertcat(
             inequalities,
             rows_of(stationarity, self.entropy.free),
             model.H,
-            rows_of(model.h, facts.degree[lower.equalities] == 0),
+            rows_of(model.h, kept[2]),
         )
         self.inequalities, self.row_count = inequalities.numel(), rows.numel()
         multipliers, z = model.symbol("multipliers", rows.numel()), ca.vertcat(model.x, model.y)
         lagrangian = model.F + augmentation(rows, multipliers, penalty, self.inequalities)
         outputs = [lagrangian, ca.gradient(lagrangian, ca.vertcat(z, value)), rows]
-        self.function = Buffered(
+        self.function = model.function(
             [z, value, rho, penalty, multipliers], [ca.densify(each) for each in outputs]
         )
+
+    def at(self, dials: Array) -> CombinedProgram:
+        other = copy(self)
+        other.entropy, other.function = self.entropy.at(dials), self.function.at(dials)
+        return other
 
 
 def _natural_residual(model: Model, gradient: Symbolic, box: Interval, rho: Symbolic) -> Symbolic:

@@ -7,6 +7,7 @@ same weights. It is no bound on V: it can lie on either side.
 from __future__ import annotations
 
 import math
+from copy import copy
 
 import casadi as ca
 import numpy as np
@@ -35,11 +36,12 @@ class Entropy:
         places = np.arange(len(box.low))
         places[self.free] = len(box.low) + np.arange(len(low))
         y = rows_of(ca.vertcat(column(box.low), free), places)
-        f, terms, definitions = _hoisted(ca.substitute(model.f, model.y, y), model.x)
+        given = model.x if model.dials is None else ca.vertcat(model.x, model.dials)
+        f, terms, definitions = _hoisted(ca.substitute(model.f, model.y, y), given)
         slopes = model.symbol("slopes", terms.numel())
-        self._terms = Buffered([model.x], [definitions])
+        self._terms = model.function([model.x], [definitions])
         chained = ca.gradient(ca.dot(slopes, definitions), model.x)
-        self._chained = Buffered([model.x, slopes], [ca.densify(chained)])
+        self._chained = model.function([model.x, slopes], [ca.densify(chained)])
         hessian, gradient = ca.hessian(f, free)
         self._value = Buffered([terms, free], [f])
         self._derivatives = Buffered([terms, free], [ca.densify(gradient), ca.densify(hessian)])
@@ -47,6 +49,12 @@ class Entropy:
         slope = ca.Function("slope", [terms, free, weight], [weighted])
         self._values = {size: _batched(self._value.function, size, False) for size in BATCHES}
         self._slopes = {size: _batched(slope, size, True) for size in BATCHES}
+
+    def at(self, dials: Array) -> Entropy:
+        other = copy(self)
+        other._terms, other._chained = self._terms.at(dials), self._chained.at(dials)
+        other.quadrature = copy(self.quadrature)
+        return other
 
     def integral(self, x: Array, rho: float) -> Integral | None:
         """γ_ρ(x) is its `soft_minimum`, and V(x) its `minimum`. None if f is undefined at x."""
