@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 # A floor may import only those before it, and `files` only up to `model`.
 FLOORS = [
-    *("errors", "numerics", "model", "files", "follower", "search"),
+    *("classes", "errors", "numerics", "model", "files", "follower", "search"),
     *("methods", "regularity", "runs", "report", "commands"),
 ]
 SOURCES = {

@@ -6,10 +6,10 @@ import gzip
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..classes import dataclass
 from ..errors import InputError
 from .importers.matlab import collection
 from .importers.matlab.importer import Document, Importer

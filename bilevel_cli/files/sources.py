@@ -8,11 +8,12 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..classes import dataclass
 from ..errors import InputError, suggestion
 from .importers.mps import partners
 from .limits import without_collection

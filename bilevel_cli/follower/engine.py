@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
+from ..classes import dataclass
 from ..model.graph import Array
 from ..model.problem import Problem
 from ..numerics.clock import Clock

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
+from ..classes import dataclass
 from ..model.graph import Array
 from ..model.intervals import Interval
 from ..model.model import rows_of

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ..classes import dataclass
 from ..model import graph
 from ..model.figures import figure
 from ..model.graph import Array, Node

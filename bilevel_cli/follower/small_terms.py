@@ -7,10 +7,9 @@ are held, and the follower's problem in the rest is solved with its own toleranc
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ..classes import dataclass
 from ..model import algebra, graph
 from ..model.curvature import degrees
 from ..model.graph import FOLLOWER, Array, Node

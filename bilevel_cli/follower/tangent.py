@@ -4,12 +4,12 @@ matrices, so that CasADi is imported only for the others."""
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..classes import dataclass
 from ..model.graph import LEADER, Array
 from ..model.matrices import follower_at
 from ..model.problem import Problem

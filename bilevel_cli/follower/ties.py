@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ..classes import dataclass
 from ..model import algebra, graph
 from ..model.graph import FOLLOWER, Array, Node
 from ..model.matrices import AtFixedLeader, follower_at

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Literal
 
+from ..classes import dataclass
 from ..model.problem import Point
 
 Verdict = Literal["proved", "searched", "refuted", "unknown"]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
+from ..classes import dataclass
 from ..model.problem import Problem
 from ..search.routes import AUTO
 from ..search.schedule import search

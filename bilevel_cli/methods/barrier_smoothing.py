@@ -8,8 +8,7 @@ reply's implicit derivative.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
+from ..classes import dataclass
 from ..model.problem import Problem
 from .base import Outcome, Request, not_applicable
 from .options import option

@@ -5,8 +5,7 @@ Each step solves the normal equations JᵀJ d = -JᵀΥ, (4.5), and moves the wh
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
+from ..classes import dataclass
 from ..model.graph import Array
 from .newton.iterate import Halt
 from .newton.least_squares import FullStepMethod, FullStepOptions

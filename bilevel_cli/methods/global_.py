@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from ..classes import dataclass
 from ..model.problem import Problem
 from ..search.routes import GLOBAL
 from ..search.schedule import search

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..classes import dataclass
 from ..model.problem import Problem
 from ..model.scaling import scaling
 from ..numerics.clock import Clock

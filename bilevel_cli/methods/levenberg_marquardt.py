@@ -6,8 +6,8 @@ Each step solves (JᵀJ + α I) d = -JᵀΥ, (2.19), with α = ‖Υ‖^η, and 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
+from ..classes import dataclass
 from ..model.graph import Array
 from ..model.problem import Problem
 from .base import Outcome, Request

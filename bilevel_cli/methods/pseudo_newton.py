@@ -5,8 +5,7 @@ Each step is d = -J⁺Υ, (3.20), with the Moore-Penrose inverse, so J need not 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
+from ..classes import dataclass
 from ..model.graph import Array
 from .newton.iterate import Halt
 from .newton.least_squares import FullStepMethod, FullStepOptions

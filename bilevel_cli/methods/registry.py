@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from ..classes import dataclass
 from ..errors import InputError, suggestion
 
 if TYPE_CHECKING:

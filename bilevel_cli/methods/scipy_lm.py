@@ -7,12 +7,12 @@ MINPACK's Levenberg-Marquardt; a large sparse one to the trust-region method wit
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from ..classes import dataclass
 from ..model.graph import Array
 from .newton.iterate import Halt
 from .newton.least_squares import (

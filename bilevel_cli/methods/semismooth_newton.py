@@ -8,10 +8,10 @@ cap on the backtracking, and a restart after a stall.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..classes import dataclass
 from ..model.graph import Array
 from ..model.problem import Problem
 from .base import Outcome, Request

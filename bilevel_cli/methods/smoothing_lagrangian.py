@@ -7,10 +7,9 @@ and the integral entropy function stands in for V.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ..classes import dataclass
 from ..model.problem import Problem
 from .base import Outcome, Request, Stop, not_applicable
 from .options import option

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
+from ..classes import dataclass
 from . import algebra, graph
 from .graph import FOLLOWER, KINKS, Array, Node, constant
 from .intervals import Interval, intervals

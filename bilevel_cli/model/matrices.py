@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..classes import dataclass
 from ..numerics.triplets import Matrix, totals
 from . import graph
 from .graph import FOLLOWER, LEADER, Array, Node

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..classes import dataclass
 from ..numerics.triplets import Matrix, Products, merged, runs, starts_of
 from . import graph
 from .graph import Array, Node

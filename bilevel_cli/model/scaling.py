@@ -7,11 +7,12 @@ equality, and no equality repeats the others. Answers are always judged on the u
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
+from ..classes import dataclass
 from ..numerics.buffers import Buffered
 from ..numerics.switches import BIG
 from ..numerics.triplets import Matrix, largest

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..classes import dataclass
 from ..numerics.arrays import distinct
 from ..numerics.triplets import Matrix, runs
 from . import algebra, graph

@@ -5,10 +5,9 @@ Every unit is a power of two, so a change of units rounds nothing.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ..classes import dataclass
 from .triplets import Array, Matrix, components, largest, smallest, totals
 
 SWEEPS = 4

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..classes import dataclass
 from .clock import Clock
 from .interrupts import silenced
 from .phases import phase

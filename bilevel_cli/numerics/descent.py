@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+
+from ..classes import dataclass
 
 # A step is taken when it gains this share of what the quadratic model predicts.
 ENOUGH_GAIN = 0.05

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import io
-from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from ..classes import dataclass
 from .clock import Clock
 from .interrupts import interruptible
 from .jacobian import sparse_jacobian

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 
+from ..classes import dataclass
 from .balance import balanced, cost_units
 from .clock import Clock
 from .interrupts import silenced

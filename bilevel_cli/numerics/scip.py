@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..classes import dataclass
 from .clock import Clock
 from .forms import Algebra, Atom, Form, atoms_under
 from .interrupts import silenced

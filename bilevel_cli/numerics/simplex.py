@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
+from ..classes import dataclass
 from .balance import balanced, cost_units
 from .clock import Clock
 from .interrupts import silenced

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ..classes import dataclass
 from .forms import Atom, Form
 
 # A coefficient this many times the rest is a switch.

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+
+from ..classes import dataclass
 
 Array = np.ndarray
 # A sum this small beside its terms is what rounding left of zero.

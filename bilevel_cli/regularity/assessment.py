@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
+from ..classes import dataclass
 from ..errors import InputError
 from ..follower.check import check_point
 from ..follower.verdict import Check

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from ..classes import dataclass
 
 # A scaled margin above CLEAR counts as positive, and one below VANISHED as not. Between the two,
 # the point's own inaccuracy could decide.

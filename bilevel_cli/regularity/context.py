@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..classes import dataclass
 from ..follower.verdict import Check
 from ..methods.newton.least_squares import CONSTANT_SMOOTHING
 from ..methods.newton.systems import COPY, SETS, System, overdetermined_system, square_system

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from ..classes import dataclass
 from ..model.graph import Array
 from ..numerics.clock import Clock
 from .condition import Undecided

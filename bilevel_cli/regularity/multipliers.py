@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..classes import dataclass
 from ..model.graph import Array
 from ..numerics.clock import Clock
 from .fitting import STATIONARY, Fit, blocks, fit, signs

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +9,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from ..classes import dataclass
 from ..methods.newton.systems import derivatives
 from ..model.graph import Array
 from ..model.problem import Level, Problem

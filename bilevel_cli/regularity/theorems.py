@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
+from ..classes import dataclass
 from . import least_squares, qualifications, semismooth, stationarity
 from .condition import Condition
 from .context import Context

@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from concurrent import futures
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from typing import Any
 
+from ..classes import dataclass
 from ..errors import InputError
 from ..files.sources import Source
 from .batch import TICK_SECONDS

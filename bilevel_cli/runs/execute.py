@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
+from ..classes import dataclass
 from ..errors import InputError
 from ..files.sources import Source
 from ..methods.base import Iteration

@@ -6,11 +6,12 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 
+from ..classes import dataclass
 from .execute import Finished
 from .plan import Plan, Run
 from .result import Result

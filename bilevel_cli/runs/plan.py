@@ -6,10 +6,11 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
+from ..classes import dataclass
 from ..errors import InputError
 from ..files.sources import Source
 from ..methods.registry import METHODS

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import field, fields, is_dataclass
 from typing import Any, Literal
 
+from ..classes import dataclass
 from ..errors import InputError
 from ..follower.verdict import Check
 from ..model.problem import Point

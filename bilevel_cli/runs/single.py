@@ -6,11 +6,12 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 
+from ..classes import dataclass
 from ..errors import InputError
 from ..follower.check import FEASIBILITY_TOL, check_point
 from ..follower.verdict import Check

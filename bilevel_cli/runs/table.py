@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from ..classes import dataclass
 from ..errors import InputError, suggestion
 from ..model.graph import Array
 from ..model.labels import Label, Layout, split_key

@@ -8,11 +8,12 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ..classes import dataclass
 from ..follower.check import examine
 from ..follower.verdict import Check
 from ..follower.violations import is_feasible

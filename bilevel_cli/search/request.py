@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, Literal
 
+from ..classes import dataclass
 from ..follower.verdict import Check
 from ..model.graph import Array
 from ..numerics.clock import Clock

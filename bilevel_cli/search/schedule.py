@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
 
+from ..classes import dataclass
 from ..model.problem import Problem
 from ..numerics.clock import Clock
 from ..numerics.interrupts import interruptible

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from ..classes import dataclass
 from ..model.problem import Problem
 from ..numerics.clock import Allowance, Clock
 from .ledger import Ledger

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
+from ...classes import dataclass
 from ...errors import InputError, suggestion
 from ...model import algebra
 from ...model.algebra import describe

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ...classes import dataclass
 from ...errors import InputError, suggestion
 from ...model.graph import Array
 from .cells import CellError, is_number, to_numbers

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from ...classes import dataclass
 from ...model.graph import Array, scalar_operations
 from ...model.lifting import without_kinks
 from ...model.model import rows_of

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from ...classes import dataclass
 from ...model.graph import Array
 from ..options import option
 from .loop import NewtonMethod

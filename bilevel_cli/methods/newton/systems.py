@@ -14,7 +14,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -22,6 +21,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ...classes import dataclass
 from ...model.graph import Array
 from ...model.model import Model
 from ...model.problem import Problem

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs, dpotrf
 
+from ...classes import dataclass
 from ...model.graph import Array
 from ...numerics.descent import descend
 from .barrier_functions import BarrierFunctions, Parameters

@@ -8,12 +8,12 @@ zero there is one solution, even with no interior, redundant rows or endless tie
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ...classes import dataclass
 from ..clock import Clock
 from .factors import Factors
 from .system import Guess, System, Units

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from ...classes import dataclass
 from ..buffers import Buffered
 from ..ipopt import Ipopt
 from ..jacobian import sparse_jacobian

@@ -8,13 +8,13 @@ first order, and is pushed inside those that it cannot follow exactly.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
+from ...classes import dataclass
 from ...follower.violations import RESOLUTION
 from ...model.curvature import degrees
 from ...model.graph import FOLLOWER, LEADER, Array, Node, domain_argument

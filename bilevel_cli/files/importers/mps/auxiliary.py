@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import lru_cache
 from typing import NamedTuple
 
+from ....classes import dataclass
 from ....errors import InputError, suggestion
 from .lines import LineError, quoted, read_lines
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ....classes import dataclass
 from ....follower.oracle.replies import Answer, Oracle, oracle
 from ....follower.oracle.ties import favoured, tilted
 from ....model.graph import Array

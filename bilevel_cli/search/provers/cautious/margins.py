@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from ....classes import dataclass
 from ....model.graph import Array
 from ....model.polynomials import Polynomials
 from ....model.rewriting import value_of

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
 
 import numpy as np
 
+from ....classes import dataclass
 from ....model import algebra, graph
 from ....model.graph import FOLLOWER, LEADER, Array, Node
 from ....model.problem import Problem

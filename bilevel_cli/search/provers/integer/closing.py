@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.triplets import Array, Matrix, largest, totals
 from .form import Block, Share
 from .program import extremes

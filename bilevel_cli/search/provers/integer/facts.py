@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Array
 from .program import row_factor

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ....classes import dataclass
 from ....model.matrices import matrices
 from ....model.polynomials import NO_INDICES, Polynomials
 from ....model.problem import Problem

@@ -3,10 +3,11 @@ disjunction of bounds."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.lattice import step_of
 from ....numerics.triplets import Array, Matrix
 from .facts import Fact, Term, signed

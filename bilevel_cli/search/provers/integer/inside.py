@@ -7,10 +7,11 @@ edge, a point just inside stands in for it.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.clock import Clock
 from ....numerics.triplets import Array, Matrix
 from .facts import Term

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ import numpy as np
 import pyscipopt as scip
 from pyscipopt.scip import Term as Monomial
 
+from ....classes import dataclass
 from ....numerics.clock import Clock
 from ....numerics.lattice import step_of
 from ....numerics.simplex import LinearProgram, Simplex, Vertex

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.arrays import distinct
 from ....numerics.clock import Clock
 from ....numerics.triplets import Array, Matrix

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.triplets import Array, Matrix, largest, totals
 
 # What rounding may leave of a sum, as a share of its terms.

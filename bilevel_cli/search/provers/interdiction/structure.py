@@ -6,10 +6,9 @@ only by changing profits or by closing items that the follower can always do wit
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.triplets import Array, Matrix
 from ..integer.closing import ClosedAt, Closing, closed_by_rows, spare_items, while_open
 from ..integer.form import Block, Form, Share

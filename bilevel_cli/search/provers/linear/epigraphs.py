@@ -8,10 +8,10 @@ positive coefficients, in an objective or on the low side of inequalities. A min
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from ....classes import dataclass
 from ....model import graph
 from ....model.graph import FOLLOWER, KINKS, Array, Node
 from ....model.matrices import Matrices, matrices

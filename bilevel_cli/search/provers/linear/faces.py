@@ -6,10 +6,11 @@ too, what is left of the KKT conditions is a polyhedron, and all its points are 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.clock import Clock
 from ....numerics.mip import MixedProgram
 from ....numerics.simplex import LinearProgram, Simplex, Vertex

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ....classes import dataclass
 from ....model.duals import read_duals
 from ....model.matrices import polynomials
 from ....model.polynomials import Polynomials

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.arrays import distinct
 from ....numerics.clock import Clock
 from ....numerics.mip import ACCURACY, MixedProgram, Tree, spread

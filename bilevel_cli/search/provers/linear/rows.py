@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ....classes import dataclass
 from ....numerics.triplets import CANCELLED, Array, Matrix, Products, marked, runs, starts_of
 
 NOBODY = -1

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ....classes import dataclass
 from ....model.polynomials import Polynomials
 from ....model.problem import Problem
 from ....numerics.arrays import distinct

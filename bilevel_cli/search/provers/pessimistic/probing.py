@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from ....classes import dataclass
 from ....follower.pessimism import limits, ties_at
 from ....follower.reply import best_reply
 from ....model.graph import Array

@@ -6,11 +6,11 @@ not yet known. The blocks are independent, so one linear program serves them all
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .....classes import dataclass
 from .....numerics.clock import Clock
 from .....numerics.simplex import LinearProgram, Simplex
 from .....numerics.triplets import Array, Matrix, totals
