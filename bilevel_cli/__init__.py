@@ -56,7 +56,8 @@ def solve(
     gap: float | None = None,
 ) -> Result:
     """Solve a problem and check the answer. The arguments are those of `bilevel solve`."""
-    from .runs.single import Settings, on_time, run
+    from .runs.settings import Settings
+    from .runs.single import on_time, run
 
     settings = Settings(
         method,
@@ -83,7 +84,8 @@ def verify(
     seed: int = 0,
 ) -> Result:
     """Check a point, given by variable name."""
-    from .runs.single import Settings, on_time, verify_point
+    from .runs.settings import Settings
+    from .runs.single import on_time, verify_point
 
     settings = Settings(time_limit=time_limit, feasibility_tol=feasibility_tol, seed=seed)
     loaded = _problem(problem)

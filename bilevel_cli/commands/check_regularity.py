@@ -16,7 +16,7 @@ from .values import given_point, number, read_point
 
 if TYPE_CHECKING:
     from ..model.problem import Problem
-    from ..runs.single import Settings
+    from ..runs.settings import Settings
 
 
 @click.command(

@@ -35,8 +35,8 @@ COMMANDS = {
     "convert": "Translate between TOML, JSON and MPS + AUX, or from m-files.",
 }
 DEBUG_VARIABLE = "BILEVEL_DEBUG"
-# New objects between garbage collections; importing the solvers makes about this many.
-COLLECT_AFTER = 50_000
+# New objects between garbage collections; importing the solvers makes fewer.
+COLLECT_AFTER = 150_000
 
 
 class Commands(click.Group):
@@ -75,20 +75,8 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         use_one_thread()
-        with _as_exit_status(), guarded_stdout(), _seldom_collecting():
+        with _as_exit_status(), guarded_stdout():
             return super().invoke(ctx)
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Spare the start and the exit the garbage collector's passes over imported modules."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(COLLECT_AFTER, *thresholds[1:])
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 @contextmanager
@@ -154,6 +142,7 @@ def main() -> None:
 def program() -> None:
     """The whole process. At its end Python need not take every module apart, which is slow."""
     statuses: list[int] = []
+    gc.set_threshold(COLLECT_AFTER)
 
     @atexit.register  # Registered first, so it runs last.
     def leave() -> None:

@@ -17,7 +17,7 @@ from ..report.sink import Sink, check_targets, is_stdout, open_sink
 from ..runs.batch import Batch, InOrder, LocalPool, Pool
 from ..runs.execute import Finished
 from ..runs.plan import Plan, Run
-from ..runs.single import Settings
+from ..runs.settings import Settings
 from . import exits
 from .advice import output_format
 from .checks import check_input

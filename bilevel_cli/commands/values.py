@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -124,6 +123,8 @@ def read_parameters(texts: Iterable[str]) -> dict[str, Any]:
 
 def range_items(item: str, key: str) -> list[str]:
     """first:last:count written out."""
+    from decimal import Decimal
+
     if len(parts := split(item, ":", key)) != 3:
         raise InputError(f"write the range '{item}' as first:last:count", key=key)
     first, last, count = (number(part, key) for part in parts)

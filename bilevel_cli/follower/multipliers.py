@@ -18,6 +18,9 @@ from .tangent import Tangent
 STATIONARY = 10
 # Beside what the best leave, others may leave this many tolerances.
 LEEWAY = 0.1
+# With at most so many variables, least squares is tried first. It must find the rows independent
+# by this margin, and leave at most this share of the gradient.
+FEW, INDEPENDENT, EXACT = 30, 1e-6, 1e-13
 
 
 class Multipliers:
@@ -82,11 +85,28 @@ class Multipliers:
     def _is_stationary(self, found: Array) -> bool:
         return bool((self._left(found) <= STATIONARY * self._tolerance * self._sizes).all())
 
+    def _only(self) -> Array | None:
+        """The multipliers of a few independent rows, which need no linear program."""
+        free = ~(self._at_min | self._at_max)
+        if not self._slopes.shape[1] <= free.sum() <= len(free) <= FEW:
+            return None
+        matrix = self._slopes.dense()[free] / self._sizes[free, None]
+        lengths = np.abs(matrix).max(axis=0)
+        if not (np.isfinite(matrix).all() and lengths.all()):
+            return None
+        wanted = -self._gradient[free] / self._sizes[free]
+        found, _, rank, _ = np.linalg.lstsq(matrix / lengths, wanted, INDEPENDENT)
+        found = np.clip(np.where(np.abs(found) > EXACT, found / lengths, 0), *self._bounds)
+        fits = rank == len(found) and (self._left(found) <= EXACT * self._sizes).all()
+        return found if fits else None
+
     @cached_property
     def _best(self) -> Array | None:
         every = np.arange(len(self._sizes))
         if not self._slopes.shape[1]:
             found = np.zeros(0)
+        elif (only := self._only()) is not None:
+            found = only
         elif fitted := self._fitted(self._slopes, self._sides(0), every, self._sizes):
             found = fitted[0]
         else:

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from ..classes import dataclass
 from ..model.problem import Problem
-from ..search.routes import AUTO
-from ..search.schedule import search
-from ..search.stage import Budget
 from .base import Outcome, Request
 from .options import option
 
@@ -18,5 +15,10 @@ class Options:
 
 
 def solve(problem: Problem, request: Request) -> Outcome:
+    # Left to the worker, which imports them while the command imports rich.
+    from ..search.routes import AUTO
+    from ..search.schedule import search
+    from ..search.stage import Budget
+
     options: Options = request.options
     return search(problem, request, AUTO, Budget(options.effort, options.starts))

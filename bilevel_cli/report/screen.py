@@ -6,11 +6,10 @@ import io
 import os
 import shutil
 from collections.abc import Collection, Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 
 from rich.cells import cell_len
 from rich.console import Console, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from .sink import Sink
@@ -75,12 +74,20 @@ class Screen:
 
     def pairs(self, rows: Iterable[Sequence[Cell]], least: int | None = None) -> None:
         """Labels, at `least` this wide, each with text that wraps beside it."""
-        table = Table(box=None, show_header=False, pad_edge=False)
-        table.add_column(style="bold", overflow="fold", min_width=least, max_width=self.width // 2)
-        table.add_column(overflow="fold")
-        for row in rows:
-            table.add_row(*map(_text, row))
-        self.show(table)
+        cells = [(_text(label), _text(text)) for label, text in rows]
+        left = min(max([least or 0, *(label.cell_len for label, _ in cells)]), self.width // 2)
+        lines = []
+        for label, text in cells:
+            sides = self._wrapped(label, left), self._wrapped(text, self.width - left - GAP)
+            for first, second in zip_longest(*sides, fillvalue=Text()):
+                padding = " " * (left + GAP - first.cell_len)
+                lines.append(Text.assemble(Text.assemble(first, style="bold"), padding, second))
+        if lines:
+            self.show(Text("\n").join(lines), wrap=False)
+
+    def _wrapped(self, text: Text, width: int) -> Iterable[Text]:
+        fits = text.cell_len <= width and text.plain.isprintable()
+        return [text] if fits else text.wrap(self._console, width, overflow="fold")
 
     def grid(
         self,

@@ -12,7 +12,6 @@ from ..files.sources import Source
 from ..methods.base import Iteration
 from ..model.problem import Problem
 from ..numerics.phases import READING, phase
-from . import single
 from .plan import Run
 from .result import Result
 from .standby import Standby
@@ -100,6 +99,8 @@ def execute(
 def _result(
     run: Run, problem: Problem, observe: Callable[[Iteration], None] | None, standby: Standby
 ) -> Result:
+    from . import single
+
     settings, carried = run.settings, {}
     if run.start:
         start = random_start(problem, settings.start, settings.seed, run.start)

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..files.sources import Source
 from ..methods.registry import METHODS
 from .result import Result
-from .single import Settings
+from .settings import Settings
 
 ID_LENGTH = 16
 MAX_RUNS = 10_000_000

@@ -22,7 +22,7 @@ from .standby import Standby
 from .tabulate import axes_of, tabulate
 
 if TYPE_CHECKING:
-    from .single import Settings
+    from .settings import Settings
 
 VERIFY = "verify"
 NOT_CHECKED = "The run was stopped before this point had been checked."

@@ -6,18 +6,16 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..classes import dataclass
 from ..errors import InputError
-from ..follower.check import FEASIBILITY_TOL, check_point
+from ..follower.check import check_point
 from ..follower.verdict import Check
 from ..methods.base import OPTIMALITY_GAP, Iteration, Outcome, Request
-from ..methods.options import read_options
-from ..methods.registry import GROWING, Method, find_method
+from ..methods.registry import find_method
 from ..model.graph import scalar_operations
 from ..model.plain import why_not_plain
 from ..model.points import stated_point
@@ -27,64 +25,12 @@ from ..numerics.interrupts import noticing
 from .holding import hold
 from .recorder import VERIFY, Recorder
 from .result import Result
+from .settings import Settings
 from .standby import CHECK_SECONDS, Standby
 
 # With fewer scalar operations than this, what watches no clock takes about a second at most.
 BRIEF = 50_000
 NOT_BEGUN = "The method had not finished its first step."
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Everything about a run but the problem."""
-
-    method: str = "auto"
-    penalty: float | str | None = None
-    start: Mapping[str, Any] = field(default_factory=dict)
-    options: Mapping[str, Any] = field(default_factory=dict)
-    polish: bool = False
-    time_limit: float | None = None
-    feasibility_tol: float = FEASIBILITY_TOL
-    seed: int = 0
-    multipliers: Mapping[str, Any] | None = None
-    gap: float | None = None
-    fix: Mapping[str, Any] = field(default_factory=dict)
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        """What a run's id is made from. Later settings count only where they are given, so that
-        the runs saved by an earlier version keep their ids."""
-        unset = {"gap": self.gap is None, "fix": not self.fix}
-        return {name: value for name, value in vars(self).items() if not unset.get(name)}
-
-    def validate(self) -> tuple[Method, Any]:
-        """The method and its options; an InputError if the settings do not fit it."""
-        method = find_method(self.method)
-        if self.penalty is not None:
-            if method.penalty is None:
-                raise InputError(f"{method.name} takes no penalty", key="--penalty")
-            if self.penalty == GROWING and method.name != "levenberg-marquardt":
-                raise InputError("only levenberg-marquardt has a growing penalty", key="--penalty")
-            if self.penalty != GROWING:
-                _require_positive(self.penalty, "--penalty")
-        if self.gap is not None and (isinstance(self.gap, str) or not 0 <= self.gap < math.inf):
-            cause = f"this must be a share of 1 + |F|, such as 0.01, not {self.gap!r}"
-            raise InputError(cause, key="--gap")
-        self.validate_check()
-        return method, read_options(method.load().Options, self.options, method.name)
-
-    def validate_check(self) -> None:
-        """The settings that the check reads too."""
-        if self.time_limit is not None:
-            _require_positive(self.time_limit, "--time-limit")
-        _require_positive(self.feasibility_tol, "--feasibility-tol")
-        if self.seed < 0:
-            raise InputError("the seed cannot be negative", key="--seed")
-
-
-def _require_positive(value: Any, key: str) -> None:
-    if isinstance(value, str) or not 0 < value < math.inf:
-        raise InputError(f"this must be a positive number, not {value!r}", key=key)
 
 
 def on_time(problem: Problem, settings: Settings, work: Callable[[Standby], Result]) -> Result:

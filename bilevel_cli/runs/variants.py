@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import InputError, suggestion
 from ..methods.options import option_names
 from ..methods.registry import GROWING, METHODS, Method, find_method
-from .single import Settings
+from .settings import Settings
 
 PAPER = "paper"
 MAX_VARIANTS = 1_000_000
