@@ -17,6 +17,7 @@ from ..model.structure import structure
 from ..model.symbolic import scalar_operations
 from ..numerics.clock import Clock
 from ..numerics.forms import Algebra, Tape, constants
+from ..numerics.local import Means
 from ..numerics.scip import GlobalProgram, Limits, solve_globally
 from .engine import FEASIBILITY_TOL, PRECISION, REPLY_VIOLATION, Reply, State, allowed_gap
 from .local import Candidate, local_follower
@@ -120,7 +121,7 @@ class _Solver:
             return "infeasible"
         self.keep([self.follower.candidate(self.x, self.start)])
         if convex:
-            self._by_convexity()
+            self._by_convexity("both" if quick else "firm")
         if not self.closed and not self._ran_off():
             box = self.box
             search = WideSearch(self.follower, self.x, box, self.scale, self.seed, self.clock)
@@ -137,6 +138,7 @@ class _Solver:
                 if not (self.closed or self.bound == math.inf):
                     self.keep(search.replies(self.start, 6000, 24))
                     self.keep([self.best and search.closer(self.best)])
+                    self._follow_outward()
             self.searched = search.has_run
         return self._state()
 
@@ -144,7 +146,7 @@ class _Solver:
         """Where the best reply is far out, solve in growing boxes for as long as it is on the
         edge. SCIP would take all its effort to show as much."""
         free = np.isinf(self.box.high - self.box.low)
-        while self.best and not self._ran_off() and not self.clock.expired:
+        while free.any() and self.best and not self._ran_off() and not self.clock.expired:
             radius = OUTWARD * np.abs(self.best.y[free]).max()
             if radius < OUTWARD**2:
                 return
@@ -202,7 +204,7 @@ class _Solver:
         if self.best and self.best.value < self.bound - 10 * self.slack:
             self.bound, self.route = -math.inf, "a reply below SCIP's bound voided it"
 
-    def _by_convexity(self) -> None:
+    def _by_convexity(self, means: Means) -> None:
         problem, start = self.twin, self.start
         if structure(problem).follower_kinks or structure(problem).follower_norms:
             problem = self.twin.derived("without kinks", lambda: without_kinks(self.twin))
@@ -215,7 +217,7 @@ class _Solver:
         # The leader often leaves the feasible set no interior, and IPOPT then needs some leeway.
         # That blurs the reply a little, so a follower that is cheap to solve first tries without.
         for leeway in (0, LEEWAY) if len(start) <= CHEAP_UP_TO else (LEEWAY, 0):
-            found = follower.solve(self.x, start, scale, self.clock, (leeway, 0))
+            found = follower.solve(self.x, start, scale, self.clock, (leeway, 0), means=means)
             if reply := follower.candidate(self.x, found.point, found.multipliers):
                 y = reply.y[: len(self.start)]
                 self.keep([Candidate(y, reply.value), self.follower.candidate(self.x, y)])

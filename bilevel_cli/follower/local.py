@@ -16,7 +16,8 @@ from ..model.problem import Problem
 from ..model.structure import structure
 from ..numerics.buffers import Buffered
 from ..numerics.clock import Clock
-from ..numerics.ipopt import Ipopt, LocalSolution
+from ..numerics.ipopt import LocalSolution
+from ..numerics.local import LocalSolver, Means
 from ..numerics.program import Program
 from .engine import REPLY_VIOLATION
 
@@ -59,13 +60,13 @@ class LocalFollower:
         )
 
     @cached_property
-    def _solver(self) -> Ipopt:
+    def _solver(self) -> LocalSolver:
         weight, lower = self._kind.sym("weight"), self.lower
         program = Program(
             *(self.y, ca.vertcat(self.x, weight), weight * self.f, self.g, self.h),
             *(lower.min, lower.max, lower.integer),
         )
-        return Ipopt(
+        return LocalSolver(
             program,
             tol=1e-11,
             acceptable_tol=1e-9,
@@ -110,6 +111,7 @@ class LocalFollower:
         clock: Clock,
         leeway: tuple[float, float] = (0, 0),
         box: Interval | None = None,
+        means: Means = "both",
     ) -> LocalSolution:
         """A local solve, with integers held at the start's. `scale` is f's variation near it,
         and `leeway` is by how much an inequality and an equality may be missed."""
@@ -119,11 +121,11 @@ class LocalFollower:
         bounds = np.where(lower.integer, whole, low), np.where(lower.integer, whole, high)
         room = np.repeat(leeway, [self.g.numel(), self.h.numel()])
         rows = self._solver.row_low - room, self._solver.row_high + room
-        found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows)
+        found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means)
         if found.status == "Not_Enough_Degrees_Of_Freedom":
             # Some equalities repeat the others, and IPOPT takes them only as narrow ranges.
             rows = rows[0] - NARROW, rows[1] + NARROW * (rows[0] > -np.inf)
-            found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows)
+            found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means)
         found.multipliers[:] *= scale
         return found
 

@@ -23,6 +23,11 @@ LARGE = 100
 # A solve watches the clock unless its program has at most this many scalar operations. On those,
 # the call back into Python is a good part of an iteration.
 BRIEF = 2000
+# The work (see Meter) of a solve beside its iterations.
+SET_UP = 3
+# A point with an element beyond this has run off.
+DIVERGED = 1e10
+UNDEFINED = "Invalid_Number_Detected"
 _QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
 _IPOPT = {
     "sb": "yes",
@@ -31,7 +36,7 @@ _IPOPT = {
     "min_refinement_steps": 0,
     "mumps_pivot_order": 6,
     "honor_original_bounds": "yes",
-    "diverging_iterates_tol": 1e10,
+    "diverging_iterates_tol": DIVERGED,
 }
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 
@@ -72,6 +77,12 @@ class _Watch(ca.Callback):
         return [int(self.clock.expired)]
 
 
+def row_limits(program: Program) -> tuple[Array, Array]:
+    """The least and the most of the inequalities and then the equalities."""
+    low = np.repeat([-np.inf, 0.0], [program.inequalities.numel(), program.equalities.numel()])
+    return low, np.zeros(len(low))
+
+
 def _can_be_long(program: Program, rows: Any) -> bool:
     if len(program.low) + rows.numel() > LARGE or isinstance(rows, ca.MX):
         return True
@@ -97,9 +108,7 @@ class Ipopt:
     def __init__(self, program: Program, like: Ipopt | None = None, **options: Any) -> None:
         self.program = program
         rows = ca.vertcat(program.inequalities, program.equalities)
-        self.row_low = np.zeros(rows.numel())
-        self.row_low[: program.inequalities.numel()] = -np.inf
-        self.row_high = np.zeros(rows.numel())
+        self.row_low, self.row_high = row_limits(program)
         settings: dict[str, Any] = {**_QUIET, "ipopt": _IPOPT | options}
         settings |= {"calc_lam_p": False, "no_nlp_grad": True}
         self._watch: _Watch | None = None
@@ -146,7 +155,7 @@ class Ipopt:
         )
         status, iterations = stats["return_status"], stats.get("iter_count", 0)
         if clock:
-            clock.meter.work += iterations + 3
+            clock.meter.work += iterations + SET_UP
         return LocalSolution(
             point, float(found["f"]), rows, multipliers, on_bounds, status, iterations
         )

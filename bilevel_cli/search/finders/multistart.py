@@ -12,6 +12,8 @@ from ..stage import Turn
 # A large model gets up to this many starts, and only until one gives a point.
 LARGE_STARTS = 3
 LEAST_SHARE = 0.125
+# Further starts on a small model, when there is no point yet or time to spend.
+SHARE_OF_IPOPT = 0.5
 
 
 class Multistart(GeneralStage):
@@ -25,7 +27,11 @@ class Multistart(GeneralStage):
                     multistart(self.work, 1)
         else:
             share = max(share_of_starts(self.problem), LEAST_SHARE)
-            multistart(self.work, math.ceil(share * starts * (1 + turn.index)))
+            count = math.ceil(share * starts * (1 + turn.index))
+            multistart(self.work, count)
+            if share == 1 and (turn.index or self.ledger.best is None):
+                with self.work.by_ipopt():
+                    multistart(self.work, math.ceil(SHARE_OF_IPOPT * count))
         return turn.patient and starts > 0
 
 

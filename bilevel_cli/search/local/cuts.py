@@ -27,7 +27,7 @@ from ...model.symbolic import Symbolic
 from ...numerics.buffers import Buffered
 from ...numerics.clock import Clock
 from ...numerics.forms import Algebra, Tape
-from ...numerics.ipopt import Ipopt
+from ...numerics.local import LocalSolver
 from ...numerics.program import Program
 from ...numerics.switches import BIG
 
@@ -171,7 +171,7 @@ class Cutter:
         return slope
 
     @cached_property
-    def _interior(self) -> Ipopt:
+    def _interior(self) -> LocalSolver:
         """Maximise the least slack of the marked rows, within a level of f."""
         model, lower = self.problem.model, self.problem.lower
         count = model.g_all.numel()
@@ -186,7 +186,7 @@ class Cutter:
             np.r_[lower.max, 1],
             np.r_[lower.integer, False],
         )
-        return Ipopt(program, tol=1e-9, bound_relax_factor=0.0, mu_init=1e-6, max_iter=60)
+        return LocalSolver(program, tol=1e-9, bound_relax_factor=0.0, mu_init=1e-6, max_iter=60)
 
     def _pushed(self, x: Array, reply: Array, gap: float, marked: Array, clock: Clock) -> Array:
         solver, start = self._interior, np.r_[reply, 0]

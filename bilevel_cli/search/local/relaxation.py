@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -17,7 +18,8 @@ from ...model.graph import Array
 from ...model.symbolic import Symbolic
 from ...numerics.buffers import Buffered
 from ...numerics.clock import Clock
-from ...numerics.ipopt import Ipopt, LocalSolution
+from ...numerics.ipopt import LocalSolution
+from ...numerics.local import LocalSolver, Means
 from ...numerics.projection import project
 from .conditions import DENSE_UP_TO, Conditions
 
@@ -28,8 +30,7 @@ FAR = 1e7
 WEIGHTS = (1e1, 1e2, 1e3, 1e4, 1e5)
 # With every product below this, a point shows which branch it is on.
 COMPLEMENTARY = 1e-6
-_EXACT = {
-    "tol": 1e-11,
+_EXACT: dict[str, Any] = {
     "acceptable_tol": 1e-9,
     "acceptable_iter": 3,
     "mu_init": 1e-6,
@@ -37,7 +38,8 @@ _EXACT = {
     "bound_frac": 1e-6,
     "bound_relax_factor": 1e-11,
 }
-_WARM = {
+_WARM: dict[str, Any] = {
+    "mu_strategy": "adaptive",
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
     "warm_start_slack_bound_push": 1e-9,
@@ -69,32 +71,37 @@ class Relaxation:
         self.program = program
 
     @cached_property
-    def _cold(self) -> Ipopt:
+    def _cold(self) -> LocalSolver:
         rows = ca.vertcat(self.program.inequalities, self.conditions.products)
         program = replace(self.program, inequalities=rows)
-        return Ipopt(program, tol=1e-6, max_iter=self.max_iterations)
+        return LocalSolver(program, tol=1e-6, max_iter=self.max_iterations)
 
     @cached_property
-    def _warm(self) -> Ipopt:
-        options = {"tol": 1e-7, "mu_strategy": "adaptive", "max_iter": self.max_iterations}
-        return Ipopt(self._cold.program, self._cold, **options, **_WARM)
+    def _warm(self) -> LocalSolver:
+        cold, steps = self._cold, self.max_iterations
+        return LocalSolver(cold.program, cold, tol=1e-7, max_iter=steps, **_WARM)
 
     @cached_property
-    def _exact(self) -> Ipopt:
+    def _exact(self) -> LocalSolver:
         """It has the penalty's parameter, to share its derivatives, and is solved with zero."""
         weight = self.conditions.problem.model.symbol("weight")
         objective = self.program.objective + weight * ca.sum1(
             ca.vertcat(0, self.conditions.products)
         )
         program = replace(self.program, parameters=weight, objective=objective)
-        return Ipopt(program, None, max_iter=100, **_EXACT)
+        return LocalSolver(program, tol=1e-11, max_iter=100, **_EXACT)
 
     @cached_property
-    def _penalised(self) -> Ipopt:
-        return Ipopt(self._exact.program, self._exact, tol=1e-6, max_iter=self.max_iterations)
+    def _penalised(self) -> LocalSolver:
+        return LocalSolver(self._exact.program, self._exact, tol=1e-6, max_iter=self.max_iterations)
 
     def path(
-        self, start: Array, relaxations: Iterable[float], clock: Clock, bounds: Bounds | None = None
+        self,
+        start: Array,
+        relaxations: Iterable[float],
+        clock: Clock,
+        bounds: Bounds | None = None,
+        means: Means = "ipopt",
     ) -> Iterator[tuple[float, LocalSolution]]:
         """Each t that binds, and its solution, for as long as they are worth following."""
         count = self.program.inequalities.numel()
@@ -108,19 +115,22 @@ class Relaxation:
             row_high = solver.row_high.copy()
             row_high[products] = t
             failed = found is not None and not warm
-            found = solver.solve(found or start, (), clock, bounds, (solver.row_low, row_high))
+            rows = solver.row_low, row_high
+            found = solver.solve(found or start, (), clock, bounds, rows, means)
             yield t, found
             if (failed and not found.converged) or self.ran_off(found.point) or clock.expired:
                 return
 
-    def penalised(self, start: Array, clock: Clock, bounds: Bounds) -> Iterator[LocalSolution]:
+    def penalised(
+        self, start: Array, clock: Clock, bounds: Bounds, means: Means
+    ) -> Iterator[LocalSolution]:
         """Add the products to F with a growing weight, and give each solution where they vanish.
 
         That keeps the degenerate rows out of the constraints, and on large models takes a tenth of
         the iterations. It is less sure, as the penalised problem can be unbounded.
         """
         for weight in WEIGHTS:
-            found = self._penalised.solve(start, [weight], clock, bounds)
+            found = self._penalised.solve(start, [weight], clock, bounds, None, means)
             if self.ran_off(found.point):
                 continue
             start = found.point
@@ -155,12 +165,14 @@ class Relaxation:
         low[fixed] = high[fixed] = conditions.slack_bounds[on_bounds]
         return (low, high), conditions.slack_rows[on_rows]
 
-    def finish(self, point: Array, clock: Clock, bounds: Bounds | None = None) -> LocalSolution:
+    def finish(
+        self, point: Array, clock: Clock, bounds: Bounds | None = None, means: Means = "ipopt"
+    ) -> LocalSolution:
         """The best point on the branch that `point` lies nearest."""
         branch, active = self._branch(point, bounds)
         row_low = self._exact.row_low.copy()
         row_low[active] = 0
-        found = self._exact.solve(point, [0], clock, branch, (row_low, self._exact.row_high))
+        found = self._exact.solve(point, [0], clock, branch, (row_low, self._exact.row_high), means)
         return replace(found, point=self.snap(found.point, branch, active))
 
     def sharpen(self, point: Array, clock: Clock, bounds: Bounds) -> Array:

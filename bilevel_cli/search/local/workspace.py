@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import casadi as ca
@@ -17,6 +18,7 @@ from ...model.intervals import Interval
 from ...model.scaling import scaling
 from ...model.structure import structure
 from ...numerics.ipopt import LocalSolution
+from ...numerics.local import Means
 from ..ledger import Ledger
 from ..request import OPTIMALITY_GAP
 from .conditions import DENSE_UP_TO, Conditions, conditions
@@ -57,6 +59,8 @@ class Workspace:
         self.expressible: bool | None = None
         # Whether a large nonlinear follower comes with a point from a route made for it.
         self.inherited = bool(ledger.best) and self._has_large_follower()
+        # A start that defeats SQP seldom repays IPOPT's time, so it gets starts of its own.
+        self.means: Means = "sqp"
         ledger.variation = self.scaled.upper_unit
 
     def _has_large_follower(self) -> bool:
@@ -72,6 +76,15 @@ class Workspace:
         if self.expressible is None:
             return not any(node.op == "if_else" for node in self.problem.nodes)
         return self.expressible
+
+    @contextmanager
+    def by_ipopt(self) -> Iterator[None]:
+        """Leave local solves to IPOPT, which on a small model ends at other points than SQP."""
+        self.means = "ipopt"
+        try:
+            yield
+        finally:
+            self.means = "sqp"
 
     def afresh(self) -> Workspace:
         """The same cuts and random numbers, over an empty ledger."""
@@ -169,8 +182,9 @@ class Workspace:
 
         def attempts(point: Array, bounds: Bounds) -> Iterator[LocalSolution]:
             if first is None:
-                yield from solver.penalised(point, self.clock, bounds)
-            yield list(solver.path(point, schedule(first or 1), self.clock, bounds))[-1][1]
+                yield from solver.penalised(point, self.clock, bounds, self.means)
+            path = solver.path(point, schedule(first or 1), self.clock, bounds, self.means)
+            yield list(path)[-1][1]
 
         if self.twin.upper.integer.any():
             fractional = next(attempts(start, bounds)).point
@@ -213,7 +227,7 @@ class Workspace:
         for attempt in range(LOCAL_ROUNDS):
             rows = self._cut_rows(*system.split(point)) if with_cuts else None
             solver = relaxation(system) if rows is None else Relaxation(system, 0, rows)
-            found = solver.finish(point, self.clock, bounds)
+            found = solver.finish(point, self.clock, bounds, self.means)
             if rows is None and self.size > DENSE_UP_TO:
                 found = self._on_true_branch(solver, point, found, bounds)
             if solver.ran_off(found.point):

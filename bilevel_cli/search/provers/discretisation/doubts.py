@@ -38,6 +38,9 @@ class Infeasibility(Discretising):
             return False
         doubtful = has_free_variables(self.work) and not self.rounds.master.simple
         multistart(self.work, STARTS if doubtful else 1)
+        if ledger.impossible and doubtful:
+            with self.work.by_ipopt():
+                multistart(self.work, 1)
         if ledger.impossible and ((scaled.unit != 1).any() or scaled.origin.any()):
             clock = ledger.clock.within(SECONDS)
             second = ledger.child(in_own_units(self.problem), clock, patient=False, explains=False)

@@ -1,0 +1,87 @@
+"""Local solves: SQP on a small program, and IPOPT where that fails or the program is not small.
+
+On a handful of variables IPOPT spends its time on bookkeeping, and SQP takes a fifth as long.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+
+from .clock import Clock
+from .ipopt import BRIEF, SET_UP, UNDEFINED, Ipopt, LocalSolution, row_limits
+from .program import Program
+from .sqp import Sqp
+
+Array = np.ndarray
+Limits = tuple[Array, Array]
+# Who solves a small program: SQP alone, unless it cannot begin; SQP, and IPOPT if that fails; the
+# same, and IPOPT too if the minimum is nearly flat, where SQP stays by its start; or IPOPT alone.
+Means = Literal["sqp", "both", "firm", "ipopt"]
+
+MOST_VARIABLES, MOST_ROWS = 40, 80
+
+
+def _is_small(program: Program) -> bool:
+    rows = program.inequalities.numel() + program.equalities.numel()
+    if not 0 < len(program.low) <= MOST_VARIABLES or rows > MOST_ROWS:
+        return False
+    parts = program.objective, program.inequalities, program.equalities
+    return isinstance(program.variables, ca.SX) and ca.n_nodes(ca.vertcat(*parts)) <= BRIEF
+
+
+class LocalSolver:
+    """A program's solvers, each built when it is first needed. `tol` is their tolerance, the
+    other options are IPOPT's, and `like` lends its derivatives."""
+
+    def __init__(
+        self, program: Program, like: LocalSolver | None = None, *, tol: float, **options: Any
+    ) -> None:
+        self.program, self._like, self._options = program, like, options | {"tol": tol}
+        self.row_low, self.row_high = row_limits(program)
+
+    @cached_property
+    def _ipopt(self) -> Ipopt:
+        return Ipopt(self.program, self._like._ipopt if self._like else None, **self._options)
+
+    @cached_property
+    def _sqp(self) -> Sqp | None:
+        if self._like:
+            return self._like._sqp
+        return Sqp(self.program) if _is_small(self.program) else None
+
+    def solve(
+        self,
+        start: Array | LocalSolution,
+        parameters: Any = (),
+        clock: Clock | None = None,
+        bounds: Limits | None = None,
+        row_bounds: Limits | None = None,
+        means: Means = "both",
+    ) -> LocalSolution:
+        """Solve from a point, or from an earlier solution with its multipliers."""
+        low, high = bounds or (self.program.low, self.program.high)
+        row_low, row_high = row_bounds or (self.row_low, self.row_high)
+        if isinstance(start, LocalSolution):
+            point = start.point
+            multipliers = np.concatenate([start.bound_multipliers, start.multipliers])
+        else:
+            point, multipliers = start, np.zeros(len(low) + len(row_low))
+        if means != "ipopt" and self._sqp and (low <= high).all() and np.isfinite(point).all():
+            limits = np.concatenate([low, row_low]), np.concatenate([high, row_high])
+            found = self._sqp.solve(point, multipliers, parameters, limits, self._options["tol"])
+            if clock:
+                clock.meter.work += found.iterations + SET_UP
+            if found.converged:
+                stands = means != "firm" or self._sqp.is_firm(found)
+            elif means == "sqp":
+                stands = found.status != UNDEFINED
+            else:
+                missed = np.maximum(row_low - found.rows, found.rows - row_high).max(initial=0)
+                stands = found.status == "Diverging_Iterates" and missed <= self._options["tol"]
+            if stands:
+                return found
+        return self._ipopt.solve(start, parameters, clock, bounds, row_bounds)
