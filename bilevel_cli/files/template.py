@@ -61,9 +61,15 @@ class Template:
     def __init__(
         self, key: bytes | None, problem: Problem, trace: Trace, files: Mapping[str, bytes]
     ) -> None:
-        self.key, self.problem, self.trace, self.files = key, problem, trace, files
+        self.key, self.trace, self.files = key, trace, files
+        self.problem = replace(problem, _derived={})
         self._free = trace.free
         self._steps = _with_operations(trace, list(_nodes(problem)))
+
+    def __del__(self) -> None:
+        """These are in cycles, which a worker that has frozen its objects would never collect."""
+        self.trace.steps.clear()
+        self.trace.dials.clear()
 
     def reused(self, dials: Mapping[str, Array], read_data: ReadData) -> Problem | None:
         """None if the file must be read again, which is also how an error gets its message."""

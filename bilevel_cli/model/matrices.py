@@ -14,6 +14,9 @@ from .graph import FOLLOWER, LEADER, Array, Node
 from .polynomials import Polynomials, Terms, expand
 from .problem import Problem
 
+# A follower with more variables is too large to keep for the next question.
+REMEMBERED_UP_TO = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
@@ -134,9 +137,21 @@ class AtFixedLeader:
 
 def follower_at(problem: Problem, x: Array) -> FixedFollower | None:
     """`problem.lower` at x, if it has linear rows and an objective of degree at most 2 there."""
+    x = np.asarray(x, float)
+    if problem.lower.size > REMEMBERED_UP_TO:
+        return _follower_at(problem, x)
+    # The check, the duals and the worst case each ask about the same x.
+    last: dict[bytes, FixedFollower | None] = problem.derived("last follower", dict)
+    if (key := x.tobytes()) not in last:
+        last.clear()
+        last[key] = _follower_at(problem, x)
+    return last[key]
+
+
+def _follower_at(problem: Problem, x: Array) -> FixedFollower | None:
     lower = problem.lower
     fixed = problem.derived("fixed follower", lambda: AtFixedLeader(problem.roots[3:], lower.size))
-    f, g, h = fixed(np.asarray(x, float))
+    f, g, h = fixed(x)
     if not (f and g and h and g.is_linear and h.is_linear):
         return None
     return FixedFollower(

@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
@@ -98,6 +98,7 @@ class Batch:
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         self.plan, self.pool, self.kept, self.observe, self.tick = plan, pool, kept, observe, tick
+        self._observe = observe or (lambda run, iteration: None)
         self._queue = Queue(plan)
         self._groups: dict[Hashable, int] = {}
         self._busy: set[Hashable] = set()
@@ -112,24 +113,32 @@ class Batch:
 
         `meanwhile` is called once, when the first runs are under way.
         """
-        observe = self.observe or (lambda run, iteration: None)
         with self._catching_keys():
             self._fill(deliver)
             meanwhile()
             while self._busy:
                 if self.interrupted:
                     self.pool.interrupt()
-                for slot, finished in self.pool.collect(observe):
+                ended = []
+                for slot, finished in self.pool.collect(self._observe):
                     self._busy.remove(slot)
                     if finished is not None:
-                        for iteration in finished.history:
-                            observe(finished.run, iteration)
                         self._queue.release(finished)
-                        deliver(finished)
-                self._fill(deliver)
+                        ended.append(finished)
+                self._fill(deliver, ended)
                 self.tick()
 
-    def _fill(self, deliver: Callable[[Finished], None]) -> None:
+    def _fill(self, deliver: Callable[[Finished], None], ended: Sequence[Finished] = ()) -> None:
+        """Start the next runs, and while they work deliver those that have `ended`."""
+        try:
+            self._start(deliver)
+        finally:
+            for finished in ended:
+                for iteration in finished.history:
+                    self._observe(finished.run, iteration)
+                deliver(finished)
+
+    def _start(self, deliver: Callable[[Finished], None]) -> None:
         for slot in self.pool.slots():
             while slot not in self._busy and not self.interrupted:
                 claimed = [self._groups[other] for other in self._busy]

@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from sys import modules
 from typing import Any
 
 from ..files.sources import Source
@@ -37,13 +38,15 @@ def serve(work: socket.socket, pauses: socket.socket, inherited: Sequence[socket
         gc.freeze()  # The parent's objects stay shared, and collections are quick.
         gc.set_threshold(COLLECT_AFTER)
         channel, source = Channel(work, waits=True), Source("")
-        watchdog = Watchdog(channel, catch_up)
+        watchdog, imported = Watchdog(channel, catch_up), len(modules)
         while not channel.ended:
             for run, sent, watch in channel.receive():
                 source = sent or source
                 if unload_others(source, run.parameters):
                     gc.collect()  # A problem and its derivatives refer to each other.
-                    gc.freeze()
+                    if len(modules) > imported:  # Only then, as it keeps what runs share too.
+                        imported = len(modules)
+                        gc.freeze()
                 observe = watchdog.send if watch else None
                 finished = execute(run, source, observe, watchdog.send, watchdog.watch())
                 watchdog.send(finished, last=True)
