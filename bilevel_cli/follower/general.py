@@ -16,7 +16,7 @@ from ..model.scaling import Scaling, near, scaling, typical
 from ..model.structure import structure
 from ..model.symbolic import scalar_operations
 from ..numerics.clock import Clock
-from ..numerics.forms import Algebra, Tape, constants
+from ..numerics.forms import Algebra, constants
 from ..numerics.local import Means
 from ..numerics.scip import GlobalProgram, Limits, solve_globally
 from .engine import FEASIBILITY_TOL, PRECISION, REPLY_VIOLATION, Reply, State, allowed_gap
@@ -224,7 +224,7 @@ class _Solver:
             if self.best:
                 bound = max(self.bound, follower.convex_bound(self.x, found))
                 self.bound, self.route = min(bound, self.best.value), "convexity"
-            if self.closed or self._ran_off() or not follower.g.numel():
+            if self.closed or self._ran_off() or not follower.counts[0]:
                 return
 
     def _by_scip(self) -> None:
@@ -232,12 +232,8 @@ class _Solver:
         if scalar_operations(structure(self.twin).follower_nodes) > SCIP_OPERATIONS:
             self.route = "the follower is too large for a global solve"
             return
-        tape = self.twin.derived(
-            "follower tape",
-            lambda: Tape([follower.x, follower.y], [follower.f, follower.g, follower.h]),
-        )
         algebra = Algebra(lower.size)
-        (f,), g, h = tape.replay(algebra, constants(self.x), algebra.variables)
+        (f,), g, h = follower.tape.replay(algebra, constants(self.x), algebra.variables)
         # SCIP's tolerances are absolute. This makes them small beside the proof's, and takes
         # out the constant, which would cost digits.
         offset, weight = f.constant, 10 / self.scale

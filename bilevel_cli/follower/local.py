@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import casadi as ca
@@ -11,11 +12,13 @@ import numpy as np
 from ..classes import dataclass
 from ..model.graph import Array
 from ..model.intervals import Interval
-from ..model.model import rows_of
+from ..model.model import Model, rows_of
 from ..model.problem import Problem
 from ..model.structure import structure
+from ..model.symbols import Kit, part
 from ..numerics.buffers import Buffered
 from ..numerics.clock import Clock
+from ..numerics.forms import Tape
 from ..numerics.ipopt import LocalSolution
 from ..numerics.local import LocalSolver, Means
 from ..numerics.program import Program
@@ -39,35 +42,27 @@ def local_follower(problem: Problem) -> LocalFollower:
     return problem.derived("local follower", lambda: LocalFollower(problem))
 
 
-class LocalFollower:
-    """Rows in which y does not stand restrict x alone, and are left to the caller."""
+class _Functions(Kit):
+    """Of the rows of g and h that are `kept`. A `quadratic` f has linear rows."""
 
-    def __init__(self, problem: Problem) -> None:
-        model, self.lower = problem.model, problem.lower
-        degree = structure(problem).degree
-        self.x, self.y, self.f = model.x, model.y, model.f
-        self.g = rows_of(model.g, degree[self.lower.inequalities] > 0)
-        self.h = rows_of(model.h, degree[self.lower.equalities] > 0)
-        self._kind = model.kind
-        self._descents: dict[tuple[bytes, bytes, float], tuple[Candidate | None, float]] = {}
-        rows = np.r_[degree[self.lower.inequalities], degree[self.lower.equalities]]
-        self._quadratic = degree[self.lower.objective].max() <= 2 and (rows <= 1).all()
-        violations = ca.vertcat(ca.fmax(self.g, 0), ca.fabs(self.h))
+    def __init__(self, model: Model, kept: Sequence[Array], quadratic: bool) -> None:
+        self._model, self._quadratic = model, quadratic
+        self.g, self.h = rows_of(model.g, kept[0]), rows_of(model.h, kept[1])
+
+    @part
+    def measure(self) -> Buffered:
+        model, violations = self._model, ca.vertcat(ca.fmax(self.g, 0), ca.fabs(self.h))
         # fmax hides a NaN, so the sum of the rows is there to show it.
         total = ca.sum1(ca.vertcat(0, self.g, self.h))
-        self.measure = Buffered(
-            [self.x, self.y], [ca.densify(ca.vertcat(self.f, total, violations))]
-        )
+        values = ca.densify(ca.vertcat(model.f, total, violations))
+        return model.function([model.x, model.y], [values])
 
-    @cached_property
-    def _solver(self) -> LocalSolver:
-        weight, lower = self._kind.sym("weight"), self.lower
-        program = Program(
-            *(self.y, ca.vertcat(self.x, weight), weight * self.f, self.g, self.h),
-            *(lower.min, lower.max, lower.integer),
-        )
+    @part
+    def solver(self) -> LocalSolver:
+        model, weight = self._model, self._model.symbol("weight")
+        given = ca.vertcat(model.x, weight)
         return LocalSolver(
-            program,
+            Program.unbounded(model.y, given, weight * model.f, self.g, self.h, model.dials),
             tol=1e-11,
             acceptable_tol=1e-9,
             acceptable_iter=5,
@@ -78,13 +73,34 @@ class LocalFollower:
             hessian_constant="yes" if self._quadratic else "no",
         )
 
+    @part
+    def lagrangian(self) -> Buffered:
+        model, rows = self._model, ca.vertcat(self.g, self.h)
+        multipliers = model.symbol("multipliers", rows.numel())
+        value = model.f + ca.dot(multipliers, rows)
+        outputs = [ca.densify(value), ca.densify(ca.gradient(value, model.y))]
+        return model.function([model.x, model.y, multipliers], outputs)
+
+
+class LocalFollower:
+    """Rows in which y does not stand restrict x alone, and are left to the caller. `counts` has
+    the numbers of the other inequalities and equalities."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.lower = problem, problem.lower
+        f, *rows = (structure(problem).degree[root] for root in problem.roots[3:])
+        self._kept = [each > 0 for each in rows]
+        self.counts = [int(each.sum()) for each in self._kept]
+        quadratic = bool(f.max() <= 2 and (np.concatenate(rows) <= 1).all())
+        self._functions = problem.compiled(_Functions, self._kept, quadratic)
+        self.measure = self._functions.measure
+        self._descents: dict[tuple[bytes, bytes, float], tuple[Candidate | None, float]] = {}
+
     @cached_property
-    def _lagrangian(self) -> Buffered:
-        rows = ca.vertcat(self.g, self.h)
-        multipliers = self._kind.sym("multipliers", rows.numel())
-        value = self.f + ca.dot(multipliers, rows)
-        outputs = [ca.densify(value), ca.densify(ca.gradient(value, self.y))]
-        return Buffered([self.x, self.y, multipliers], outputs)
+    def tape(self) -> Tape:
+        """f, g and h from x and y, with this problem's own numbers."""
+        model = self._problem.model
+        return Tape([model.x, model.y], [model.f, *map(rows_of, (model.g, model.h), self._kept)])
 
     def candidate(self, x: Array, y: Array, multipliers: Array | None = None) -> Candidate | None:
         """`y` as a reply, if it is feasible.
@@ -115,17 +131,17 @@ class LocalFollower:
     ) -> LocalSolution:
         """A local solve, with integers held at the start's. `scale` is f's variation near it,
         and `leeway` is by how much an inequality and an equality may be missed."""
-        lower = self.lower
+        lower, solver = self.lower, self._functions.solver
         low, high = box or (lower.min, lower.max)
         whole = np.clip(np.round(start), lower.min, lower.max)
         bounds = np.where(lower.integer, whole, low), np.where(lower.integer, whole, high)
-        room = np.repeat(leeway, [self.g.numel(), self.h.numel()])
-        rows = self._solver.row_low - room, self._solver.row_high + room
-        found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means)
+        room = np.repeat(leeway, self.counts)
+        rows = solver.row_low - room, solver.row_high + room
+        found = solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means)
         if found.status == "Not_Enough_Degrees_Of_Freedom":
             # Some equalities repeat the others, and IPOPT takes them only as narrow ranges.
             rows = rows[0] - NARROW, rows[1] + NARROW * (rows[0] > -np.inf)
-            found = self._solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means)
+            found = solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means)
         found.multipliers[:] *= scale
         return found
 
@@ -162,9 +178,9 @@ class LocalFollower:
         The Lagrangian lies below f on the feasible set, and above its own tangent plane.
         """
         multipliers, y = found.multipliers.copy(), found.point
-        count = self.g.numel()
+        count = self.counts[0]
         multipliers[:count] = np.maximum(multipliers[:count], 0)
-        value, slope = self._lagrangian(x, y, multipliers)
+        value, slope = self._functions.lagrangian(x, y, multipliers)
         room = np.where(slope > 0, y - self.lower.min, self.lower.max - y)
         bound = value[0] - np.abs(slope) @ np.minimum(room, REACH * np.maximum(1, np.abs(y)))
         return float(bound) if np.isfinite(bound) else -math.inf

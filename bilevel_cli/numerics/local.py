@@ -5,6 +5,8 @@ On a handful of variables IPOPT spends its time on bookkeeping, and SQP takes a 
 
 from __future__ import annotations
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -33,25 +35,43 @@ def _is_small(program: Program) -> bool:
     return isinstance(program.variables, ca.SX) and ca.n_nodes(ca.vertcat(*parts)) <= BRIEF
 
 
+class _Engines:
+    """Each is built when it is first needed. They take the dials as further parameters."""
+
+    def __init__(self, program: Program, like: _Engines | None, options: dict[str, Any]) -> None:
+        if program.dials is not None:
+            program = replace(program, parameters=ca.vertcat(program.parameters, program.dials))
+        self._program, self._like, self._options = program, like, options
+
+    @cached_property
+    def ipopt(self) -> Ipopt:
+        return Ipopt(self._program, self._like.ipopt if self._like else None, **self._options)
+
+    @cached_property
+    def sqp(self) -> Sqp | None:
+        if self._like:
+            return self._like.sqp
+        return Sqp(self._program) if _is_small(self._program) else None
+
+
 class LocalSolver:
-    """A program's solvers, each built when it is first needed. `tol` is their tolerance, the
-    other options are IPOPT's, and `like` lends its derivatives."""
+    """A program's solvers. `tol` is their tolerance, the other options are IPOPT's, and `like`
+    lends its derivatives."""
 
     def __init__(
         self, program: Program, like: LocalSolver | None = None, *, tol: float, **options: Any
     ) -> None:
-        self.program, self._like, self._options = program, like, options | {"tol": tol}
+        self.program, self._tolerance, self._dials = program, tol, np.zeros(0)
+        self._engines: _Engines = _Engines(
+            program, like._engines if like else None, options | {"tol": tol}
+        )
         self.row_low, self.row_high = row_limits(program)
 
-    @cached_property
-    def _ipopt(self) -> Ipopt:
-        return Ipopt(self.program, self._like._ipopt if self._like else None, **self._options)
-
-    @cached_property
-    def _sqp(self) -> Sqp | None:
-        if self._like:
-            return self._like._sqp
-        return Sqp(self.program) if _is_small(self.program) else None
+    def at(self, dials: Array) -> LocalSolver:
+        """The same solvers, at these values of the program's dials."""
+        other = copy(self)
+        other._dials = dials
+        return other
 
     def solve(
         self,
@@ -70,18 +90,21 @@ class LocalSolver:
             multipliers = np.concatenate([start.bound_multipliers, start.multipliers])
         else:
             point, multipliers = start, np.zeros(len(low) + len(row_low))
-        if means != "ipopt" and self._sqp and (low <= high).all() and np.isfinite(point).all():
+        if len(self._dials):
+            parameters = np.concatenate([parameters, self._dials])
+        sqp = None if means == "ipopt" else self._engines.sqp
+        if sqp and (low <= high).all() and np.isfinite(point).all():
             limits = np.concatenate([low, row_low]), np.concatenate([high, row_high])
-            found = self._sqp.solve(point, multipliers, parameters, limits, self._options["tol"])
+            found = sqp.solve(point, multipliers, parameters, limits, self._tolerance)
             if clock:
                 clock.meter.work += found.iterations + SET_UP
             if found.converged:
-                stands = means != "firm" or self._sqp.is_firm(found)
+                stands = means != "firm" or sqp.is_firm(found)
             elif means == "sqp":
                 stands = found.status != UNDEFINED
             else:
                 missed = np.maximum(row_low - found.rows, found.rows - row_high).max(initial=0)
-                stands = found.status == "Diverging_Iterates" and missed <= self._options["tol"]
+                stands = found.status == "Diverging_Iterates" and missed <= self._tolerance
             if stands:
                 return found
-        return self._ipopt.solve(start, parameters, clock, bounds, row_bounds)
+        return self._engines.ipopt.solve(start, parameters, clock, bounds, row_bounds)

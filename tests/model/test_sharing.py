@@ -20,7 +20,8 @@ TRACKING = {
         "minimize": "(y - c * x)^2 + (y - c * x)^4",
     },
 }
-METHODS = ["semismooth-newton", "levenberg-marquardt", "barrier-smoothing", "smoothing-lagrangian"]
+METHODS = ["auto", "kkt", "semismooth-newton", "gauss-newton", "barrier-smoothing"]
+METHODS += ["smoothing-lagrangian"]
 
 
 def forget():
@@ -80,6 +81,21 @@ def test_a_shared_model_agrees_with_a_plain_one(name):
     point = np.random.default_rng(1).random(plain.upper.size + plain.lower.size)
     for a, b in zip(*(each.compiled(everything)(point) for each in (plain, shared)), strict=True):
         np.testing.assert_allclose(a, b, rtol=1e-12, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_later_values_build_no_derivative_and_no_solver(method, monkeypatch):
+    for c in (0.6, 0.7):
+        record(method, c=c)
+    built = []
+    for name in ("nlpsol", "conic", "jacobian", "hessian"):
+        own = getattr(ca, name)
+        monkeypatch.setattr(ca, name, lambda *a, _own=own, **k: built.append(a) or _own(*a, **k))
+    for c in (0.8, 0.9):
+        found = record(method, c=c)
+        if method.startswith(("barrier", "kkt", "auto")):
+            assert found["point"]["x"] == pytest.approx((1 + 2 * c) / (1 + c * c), abs=1e-2)
+    assert not built
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -8,20 +8,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ...model.graph import Array
-from ...model.symbolic import Symbolic
+from ...model.symbols import Kit, Symbolic, Symbols, part
 from ...numerics.buffers import Buffered
 from ...numerics.clock import Clock
 from ...numerics.ipopt import LocalSolution
 from ...numerics.local import LocalSolver, Means
 from ...numerics.projection import project
 from .conditions import DENSE_UP_TO, Conditions
+from .equations import Equations
 
 Bounds = tuple[Array, Array]
 
@@ -49,7 +49,7 @@ _WARM: dict[str, Any] = {
 
 def relaxation(conditions: Conditions) -> Relaxation:
     """A small problem that IPOPT has not solved in a hundred steps is better tried afresh."""
-    steps = 100 if len(conditions.program.low) <= DENSE_UP_TO else 300
+    steps = 100 if len(conditions.low) <= DENSE_UP_TO else 300
     return conditions.problem.derived(conditions, lambda: Relaxation(conditions, steps))
 
 
@@ -60,40 +60,64 @@ def schedule(first: float, factor: float = 1e-2, last: float = 1e-6) -> list[flo
     return values
 
 
-class Relaxation:
-    """The solvers for some conditions, with `extra` further inequalities."""
-
-    def __init__(self, conditions: Conditions, max_iterations: int, extra: Symbolic = None):
-        self.conditions, self.max_iterations = conditions, max_iterations
-        program = conditions.program
+class _Solvers(Kit):
+    def __init__(self, equations: Equations, max_iterations: int, extra: Symbolic = None) -> None:
+        self._equations, self._steps, program = equations, max_iterations, equations.program
         if extra is not None:
             program = replace(program, inequalities=ca.vertcat(program.inequalities, extra))
-        self.program = program
+        self._program, self.inequalities = program, program.inequalities.numel()
 
-    @cached_property
-    def _cold(self) -> LocalSolver:
-        rows = ca.vertcat(self.program.inequalities, self.conditions.products)
-        program = replace(self.program, inequalities=rows)
-        return LocalSolver(program, tol=1e-6, max_iter=self.max_iterations)
-
-    @cached_property
-    def _warm(self) -> LocalSolver:
-        cold, steps = self._cold, self.max_iterations
-        return LocalSolver(cold.program, cold, tol=1e-7, max_iter=steps, **_WARM)
-
-    @cached_property
-    def _exact(self) -> LocalSolver:
-        """It has the penalty's parameter, to share its derivatives, and is solved with zero."""
-        weight = self.conditions.problem.model.symbol("weight")
-        objective = self.program.objective + weight * ca.sum1(
-            ca.vertcat(0, self.conditions.products)
+    @part
+    def cold(self) -> LocalSolver:
+        rows = ca.vertcat(self._program.inequalities, self._equations.products)
+        return LocalSolver(
+            replace(self._program, inequalities=rows), tol=1e-6, max_iter=self._steps
         )
-        program = replace(self.program, parameters=weight, objective=objective)
+
+    @part
+    def warm(self) -> LocalSolver:
+        return LocalSolver(self.cold.program, self.cold, tol=1e-7, max_iter=self._steps, **_WARM)
+
+    @part
+    def exact(self) -> LocalSolver:
+        """It has the penalty's parameter, to share its derivatives, and is solved with zero."""
+        weight = self._equations.symbols.symbol("weight")
+        penalty = weight * ca.sum1(ca.vertcat(0, self._equations.products))
+        program = replace(
+            self._program, parameters=weight, objective=self._program.objective + penalty
+        )
         return LocalSolver(program, tol=1e-11, max_iter=100, **_EXACT)
 
-    @cached_property
-    def _penalised(self) -> LocalSolver:
-        return LocalSolver(self._exact.program, self._exact, tol=1e-6, max_iter=self.max_iterations)
+    @part
+    def penalised(self) -> LocalSolver:
+        return LocalSolver(self.exact.program, self.exact, tol=1e-6, max_iter=self._steps)
+
+    @part
+    def rows(self) -> Buffered:
+        """The rows, F, and on a small program the rows' Jacobian."""
+        program = self._program
+        rows = ca.densify(ca.vertcat(program.inequalities, program.equalities))
+        outputs = [rows, ca.densify(program.objective)]
+        if len(program.low) <= DENSE_UP_TO:
+            outputs.append(ca.jacobian(rows, program.variables))
+        return self._equations.symbols.function([program.variables], outputs)
+
+
+def _shared_solvers(_: Symbols, equations: Equations, max_iterations: int) -> _Solvers:
+    return _Solvers(equations, max_iterations)
+
+
+class Relaxation:
+    """The solvers for some conditions, with `extra` further inequalities in the model's symbols."""
+
+    def __init__(self, conditions: Conditions, max_iterations: int, extra: Symbolic = None):
+        self.conditions, self._box = conditions, (conditions.low, conditions.high)
+        if extra is None:
+            equations, dials = conditions.general
+            solvers = equations.symbols.made(_shared_solvers, equations, max_iterations)
+            self._solvers = solvers if dials is None else solvers.at(dials)
+        else:
+            self._solvers = _Solvers(conditions.plain, max_iterations, extra)
 
     def path(
         self,
@@ -104,19 +128,19 @@ class Relaxation:
         means: Means = "ipopt",
     ) -> Iterator[tuple[float, LocalSolution]]:
         """Each t that binds, and its solution, for as long as they are worth following."""
-        count = self.program.inequalities.numel()
-        products = slice(count, count + self.conditions.products.numel())
+        count = self._solvers.inequalities
+        products = slice(count, count + len(self.conditions.multiplier))
         found: LocalSolution | None = None
         for t in relaxations:
             warm = found is not None and found.converged
             if found and warm and found.rows[products].max(initial=0) < t:
                 continue
-            solver = self._warm if warm else self._cold
+            solver = self._solvers.warm if warm else self._solvers.cold
             row_high = solver.row_high.copy()
             row_high[products] = t
             failed = found is not None and not warm
             rows = solver.row_low, row_high
-            found = solver.solve(found or start, (), clock, bounds, rows, means)
+            found = solver.solve(found or start, (), clock, bounds or self._box, rows, means)
             yield t, found
             if (failed and not found.converged) or self.ran_off(found.point) or clock.expired:
                 return
@@ -130,7 +154,7 @@ class Relaxation:
         the iterations. It is less sure, as the penalised problem can be unbounded.
         """
         for weight in WEIGHTS:
-            found = self._penalised.solve(start, [weight], clock, bounds, None, means)
+            found = self._solvers.penalised.solve(start, [weight], clock, bounds, None, means)
             if self.ran_off(found.point):
                 continue
             start = found.point
@@ -142,17 +166,16 @@ class Relaxation:
 
     def ran_off(self, point: Array) -> bool:
         x, y = self.conditions.split(point)
-        limit = np.abs(np.r_[self.program.low, self.program.high])
+        limit = np.abs(np.concatenate(self._box))
         reach = max(FAR, 2 * limit[np.isfinite(limit)].max(initial=0))
         return not np.abs(np.r_[x, y]).max() < reach
 
     def held(self, point: Array, bounds: Bounds | None = None) -> Bounds:
         """The bounds, with each integer variable held at the whole number nearest `point`."""
-        low, high = bounds or (self.program.low, self.program.high)
+        low, high = bounds or self._box
         whole = np.clip(np.round(point), low, high)
-        return np.where(self.program.integer, whole, low), np.where(
-            self.program.integer, whole, high
-        )
+        integer = self.conditions.integer
+        return np.where(integer, whole, low), np.where(integer, whole, high)
 
     def _branch(self, point: Array, bounds: Bounds | None) -> tuple[Bounds, Array]:
         """The bounds and the active rows that make the smaller of each pair zero."""
@@ -170,35 +193,27 @@ class Relaxation:
     ) -> LocalSolution:
         """The best point on the branch that `point` lies nearest."""
         branch, active = self._branch(point, bounds)
-        row_low = self._exact.row_low.copy()
+        solver = self._solvers.exact
+        row_low = solver.row_low.copy()
         row_low[active] = 0
-        found = self._exact.solve(point, [0], clock, branch, (row_low, self._exact.row_high), means)
+        found = solver.solve(point, [0], clock, branch, (row_low, solver.row_high), means)
         return replace(found, point=self.snap(found.point, branch, active))
 
     def sharpen(self, point: Array, clock: Clock, bounds: Bounds) -> Array:
         """A nearby point with products at rounding level, found without choosing a branch. At a
         degenerate vertex, as of a network flow, a branch has more equalities than IPOPT takes."""
-        return self._exact.solve(point, [WEIGHTS[-2]], clock, bounds).point
+        return self._solvers.exact.solve(point, [WEIGHTS[-2]], clock, bounds).point
 
     def settle(self, point: Array, bounds: Bounds | None = None) -> Array:
         """The nearest point that meets the conditions exactly, with no regard to F."""
         return self.snap(point, *self._branch(point, bounds))
 
-    @cached_property
-    def _rows(self) -> Buffered:
-        program = self.program
-        rows = ca.densify(ca.vertcat(program.inequalities, program.equalities))
-        outputs = [rows, ca.densify(program.objective)]
-        if len(program.low) <= DENSE_UP_TO:
-            outputs.append(ca.jacobian(rows, program.variables))
-        return Buffered([program.variables], outputs)
-
     def objective(self, point: Array) -> float:
-        return float(self._rows(point)[1][0])
+        return float(self._solvers.rows(point)[1][0])
 
     def error(self, point: Array) -> float:
         """The worst violation of any condition, complementarity included."""
-        rows, count = self._rows(point)[0], self.program.inequalities.numel()
+        rows, count = self._solvers.rows(point)[0], self._solvers.inequalities
         pairs = np.minimum(self.conditions.slacks_at(point), point[self.conditions.multiplier])
         worst = np.concatenate([rows[:count], np.abs(rows[count:]), pairs]).max(initial=0)
         return float(worst) if np.isfinite(worst) else np.inf
@@ -223,10 +238,10 @@ class Relaxation:
     def _projected(self, point: Array, bounds: Bounds, active: Array, reach: float) -> Array:
         low, high = bounds
         point = np.where(point <= low + reach, low, np.where(point >= high - reach, high, point))
-        held = self._rows(point)[0] >= -reach
-        held[active] = held[self.program.inequalities.numel() :] = True
+        held = self._solvers.rows(point)[0] >= -reach
+        held[active] = held[self._solvers.inequalities :] = True
 
         def system(at: Array) -> tuple[Array, Array]:
-            return self._rows(at)[0][held], self._rows.dense(2)[held]
+            return self._solvers.rows(at)[0][held], self._solvers.rows.dense(2)[held]
 
         return np.clip(project(system, point, (low < point) & (point < high)), low, high)

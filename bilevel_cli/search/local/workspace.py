@@ -213,7 +213,7 @@ class Workspace:
 
     def boxed(self, system: Conditions, box: Bounds | None) -> Bounds:
         """The conditions' bounds, narrowed to a box on x and y."""
-        low, high = system.program.low.copy(), system.program.high.copy()
+        low, high = system.low.copy(), system.high.copy()
         if box:
             low[: self.size], high[: self.size] = box
         return low, high

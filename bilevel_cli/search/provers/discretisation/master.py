@@ -35,9 +35,10 @@ NOISE = 1e-11
 class Master:
     def __init__(self, problem: Problem, convex: bool) -> None:
         self.problem, self.conditions = problem, necessary_conditions(problem)
-        conditions, program = self.conditions, self.conditions.program
-        outputs = [program.objective, program.inequalities, program.equalities, conditions.slacks]
-        outputs.append(conditions.duality)
+        conditions, equations = self.conditions, self.conditions.plain
+        program = equations.program
+        outputs = [program.objective, program.inequalities, program.equalities, equations.slacks]
+        outputs.append(equations.duality)
         curvature = [] if convex else _curvature_choices(problem)
         tape = Tape([program.variables], [*outputs, *curvature])
         self.algebra = Algebra(len(program.low) + 1)  # The last one may stand for F.
@@ -71,8 +72,11 @@ class Master:
     def _replayed(self, tape: Tape) -> tuple[list[list[Form]], Array]:
         """The tape's forms, and the unit in which each variable stands in them."""
         conditions, variables = self.conditions, self.algebra.variables
-        replayed, count = tape.replay(self.algebra, variables), conditions.stationarity.numel()
-        if not count or not conditions.duality.numel():  # Fritz John's multipliers have a sum.
+        replayed, count = (
+            tape.replay(self.algebra, variables),
+            conditions.plain.stationarity.numel(),
+        )
+        if not count or not conditions.plain.duality.numel():  # Fritz John's have a sum.
             return replayed, np.ones(len(variables))
         weights, factors = stationarity_weights(
             replayed[2][-count:], conditions.primal_size, len(variables)
@@ -146,7 +150,7 @@ class Master:
             self.algebra,
             np.r_[bounds[0], -reach],
             np.r_[bounds[1], reach],
-            np.r_[self.conditions.program.integer, False],
+            np.r_[self.conditions.integer, False],
             objective,
             self.inequalities,
             self.equalities,
