@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..classes import dataclass
 from ..model.problem import Problem
+from ..search.routes import AUTO
 from .base import Outcome, Request
 from .options import option
 
@@ -16,7 +17,6 @@ class Options:
 
 def solve(problem: Problem, request: Request) -> Outcome:
     # Left to the worker, which imports them while the command imports rich.
-    from ..search.routes import AUTO
     from ..search.schedule import search
     from ..search.stage import Budget
 
