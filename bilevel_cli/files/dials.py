@@ -8,6 +8,7 @@ here costs time, and never gives a wrong model.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,11 +16,17 @@ import numpy as np
 
 from ..model.graph import Array, Node
 
+_NUMBER = r" *-?(?:0|[1-9][0-9]{0,20})(?:\.[0-9]+)?(?:e-?[0-9]{1,2})? *"
+# A vector, as the command line gives it.
+_LIST = re.compile(rf"\[{_NUMBER}(?:,{_NUMBER})+\]")
+
 
 def dials_among(overrides: Mapping[str, Any]) -> dict[str, Array]:
     """The overrides that are a number, a list of numbers, or a NumPy vector or matrix."""
     found = {}
     for name, value in overrides.items():
+        if isinstance(value, str) and _LIST.fullmatch(value):
+            value = [float(each) + 0.0 for each in value[1:-1].split(",")]
         is_list = type(value) is list and set(map(type, value)) <= {int, float, np.float64}
         if is_list or type(value) is np.ndarray or isinstance(value, int | float | np.number):
             array = np.array(value)

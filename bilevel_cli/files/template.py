@@ -35,7 +35,9 @@ def from_template(
     """What `read` gives. `source` is all that decides it, but the overrides and the data files."""
     global _last
     if not (dials := dials_among(overrides)):
-        return read(read_data, None)
+        problem = read(read_data, None)
+        problem.varies = True
+        return problem
     key, template = _key(source, overrides, dials), _last
     if template and template.key == key and (found := template.reused(dials, read_data)):
         return found
@@ -50,7 +52,10 @@ def from_template(
 
 def _key(source: Any, overrides: Mapping[str, Any], dials: Mapping[str, Array]) -> bytes | None:
     """A copy of everything but the dials' numbers, since a caller may change its own objects."""
-    rest = [(name, dials[name].shape if name in dials else [it]) for name, it in overrides.items()]
+    rest = [
+        (name, dials[name].shape, isinstance(value, str)) if name in dials else (name, value)
+        for name, value in overrides.items()
+    ]
     try:
         return pickle.dumps((source, rest, os.getcwd()))
     except Exception:  # An object may refuse with an error of its own.
@@ -103,8 +108,9 @@ class Template:
         problem, dials = _with(self.problem, lambda old: new.get(old, old)), self.trace.dials
         recorded = {name: dial.record(new[dial.node]) for name, dial in dials.items()}
         problem.overrides = problem.overrides | recorded
-        # An attribute, such as GEN.cost, is read with its table each time. Its solvers can be kept.
-        problem.varies = any(name in self._free or "." in name for name in self.trace.given)
+        # A table, or an attribute such as GEN.cost, is read each time and yet may shape nothing.
+        shaping = {name for name in self.trace.given.keys() - self._free if "." not in name}
+        problem.varies = bool(problem.overrides.keys() - shaping)
         return problem
 
 

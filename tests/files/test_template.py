@@ -129,13 +129,15 @@ def test_any_order_of_values_gives_what_a_new_reading_gives(expression):
     document, draw = model(expression), random.Random(expression)
     numbers = [0, -0.0, 1, 2, 2.5, 3, -4, 1e-200, 1e300, np.inf, -np.inf, np.nan] + [1.5, 3.5] * 8
     choices = {"c": 0, "v": 3, "room": 0, "w": 3, "w[2]": 0, "v[0]": 0}
-    for _ in range(4):
+    for as_text in (False, False, True, True):
         sizes = {name: choices[name] for name in draw.sample(sorted(choices), 2)}
         for _ in range(10):
             overrides = {
                 name: draw.choices(numbers, k=size) if size else draw.choice(numbers)
                 for name, size in sizes.items()
             }
+            if as_text:
+                overrides = {name: str(it) if sizes[name] else it for name, it in overrides.items()}
             found = outcome(lambda: bilevel_cli.load(document, overrides))  # noqa: B023
             assert found == afresh(document, overrides), overrides
 
@@ -160,6 +162,13 @@ def test_a_size_is_read_again_and_does_not_stop_the_others(readings):
             assert problem.values(np.ones(3), np.ones(3)).F == c * n
     assert len(readings) == 2
     assert not bilevel_cli.load(document, {"n": 3}).varies
+
+
+def test_a_sweep_of_vectors_reads_once(readings):
+    document = model("dot(v, x)")
+    for text, total in (("[1,2,3]", 6), ("[0.5, -2, 1e1]", 8.5)):
+        assert bilevel_cli.load(document, {"v": text}).values(np.ones(3), np.ones(3)).F == total
+    assert len(readings) == 1
 
 
 def test_a_bad_value_gets_the_message_of_a_new_reading():

@@ -31,6 +31,7 @@ from .values import DATA_FILE, ValueReader, names_file
 if TYPE_CHECKING:
     from ..dials import Trace
 
+_NUMBER = int | float | np.number
 # `demand[h1, B2]`, `GEN.cost`, `GEN.cost[G1]` or `GEN[G1].cost`.
 _KEY = re.compile(r"([^.\[]*?)\s*(?:\.([^\[]+?))?\s*(?:\[(.*)\](?:\.([^\]]+))?)?", re.DOTALL)
 
@@ -164,7 +165,9 @@ class Overrides:
         """An override's value, entered in the record and, if it is a dial, followed from here."""
         record = partial(_plain, given=change.value, domain=domain)
         self.recorded[change.written] = record(node)
-        if self.trace and (domain is None or len(domain.sets) == 1 or np.isscalar(change.value)):
+        if self.trace and (
+            domain is None or len(domain.sets) == 1 or isinstance(change.value, _NUMBER)
+        ):
             return self.trace.followed(change.written, node, record)
         return node
 
@@ -244,7 +247,7 @@ def _written(source: Set) -> Any:
 
 def _plain(node: Node, given: Any, domain: Domain | None) -> Any:
     """An override for the record: a number, a list or nested lists; a table's text stays."""
-    if node.size == 1 or (domain and isinstance(given, int | float | np.number)):
+    if node.size == 1 or (domain and isinstance(given, _NUMBER)):
         value = float(node.values[0]) if node.size else float(given)
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
     if domain:
