@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     Given = Problem | str | PathLike[str] | Mapping[str, Any]
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "load", "solve", "verify"]
 
 

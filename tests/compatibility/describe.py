@@ -1,4 +1,4 @@
-"""What a version of bilevel offers, as JSON. `released.json` is this script's output on 0.1.0."""
+"""What a version of bilevel offers, as JSON. `0.1.0.json` is its output on that release."""
 
 import inspect
 import json

@@ -1,6 +1,7 @@
-"""What 0.1.0 offered still works, and so does what it saved. Never regenerate these files.
+"""What each release offered still works, and so does what it saved. Never regenerate these files.
 
-`saved/` holds the output of 0.1.0 for each command in SAVED, run in `problems/`.
+`saved/` holds the output of each command in SAVED, run in `problems/`: by 0.2.0 for `labels`, and
+otherwise by 0.1.0.
 """
 
 import csv
@@ -16,12 +17,17 @@ from bilevel_cli.commands.main import main
 from tests.compatibility import describe
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "released.json").read_text())
 SAVED = {
     "solve": "solve goods.toml shop.toml crews.json --time-limit 20",
     "sweep": "sweep goods.toml -m semismooth-newton --penalty 1,10 --starts 2 --seed 3",
     "warm": "sweep shop.toml --param cost=1,2.5,4 --warm-start --set starts=4",
+    "labels": "sweep range.toml --param cost[plus]=5,6,7 --fix price[basic]=9 --gap 0.001",
 }
+
+
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def released(request):
+    return json.loads((HERE / f"{request.param}.json").read_text())
 
 
 @pytest.fixture(autouse=True)
@@ -36,24 +42,25 @@ def bilevel(line):
 
 
 @pytest.mark.parametrize("part", ["commands", "functions", "methods"])
-def test_options_and_arguments_keep_their_names_and_defaults(part):
+def test_options_and_arguments_keep_their_names_and_defaults(part, released):
     today = describe.PARTS[part]()
-    for name, entries in RELEASED[part].items():
+    for name, entries in released[part].items():
         assert {key: today[name].get(key, "gone") for key in entries} == entries, name
         added = [today[name][key] for key in today[name].keys() - entries.keys()]
         assert part != "functions" or all(" = " in each for each in added)
         assert part != "commands" or all("required" not in each for each in added)
 
 
-def test_problem_files_keep_their_meaning():
-    for name, numbers in describe.problems().items():
-        expected = list(map(float, RELEASED["problems"][name].split()))
-        assert list(map(float, numbers.split())) == pytest.approx(expected), name
+def test_problem_files_keep_their_meaning(released):
+    today = describe.problems()
+    for name, numbers in released["problems"].items():
+        expected = list(map(float, numbers.split()))
+        assert list(map(float, today[name].split())) == pytest.approx(expected), name
 
 
-def test_bundled_problems_keep_their_names():
+def test_bundled_problems_keep_their_names(released):
     listed = json.loads(bilevel("list problems -f json").stdout)
-    assert set(RELEASED["bundled"]) <= {each["name"] for each in listed}
+    assert set(released["bundled"]) <= {each["name"] for each in listed}
 
 
 @pytest.mark.parametrize(
