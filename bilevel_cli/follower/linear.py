@@ -1,13 +1,15 @@
 """The best reply of a follower that is a linear or mixed-integer linear program at a fixed x.
 
 A convex quadratic follower is settled too where the hint is its optimum: by convexity, the
-linear program with the gradient there as its costs bounds every reply.
+linear program with the gradient there as its costs bounds every reply. A large sparse one's optimum
+is first sought by active sets, which also give that program's duals.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +26,8 @@ from .engine import FEASIBILITY_TOL, PRECISION, REPLY_VIOLATION, ROUNDING, Reply
 
 # A hint is a quadratic follower's optimum if no reply can gain this share of f's variation.
 STATIONARY = 1e-11
+# A quadratic follower is large and sparse with so many variables, and so few entries for each.
+LARGE, SPARSE = 1000, 30
 # A continuous x counts as at least this large, so that a price of 1e-17 is taken for a tie.
 LEAST_SIZE = 1e-4
 # Where a cost is no polynomial, its terms are sized by moving x this share of itself.
@@ -57,7 +61,7 @@ def linear_reply(
     solver = _Solver(problem, follower, x, hint, clock or Clock(), min(tolerance, FEASIBILITY_TOL))
     if follower.integer.any():
         return solver.mixed(quick) if follower.is_linear else None
-    return solver.linear() if follower.is_linear else solver.stationary()
+    return solver.linear() if follower.is_linear else solver.quadratic()
 
 
 def program_of(follower: FixedFollower) -> LinearProgram:
@@ -155,11 +159,31 @@ class _Solver:
             return None
         return self._proved(vertex.point, shortfall, -simplex.signed(vertex.duals))
 
-    def stationary(self) -> Reply | None:
-        follower, hessian, y = self.follower, self.follower.hessian, self.hint
-        if y is None or self._missed(y) > REPLY_VIOLATION / 100:
-            return None
-        if not is_semidefinite(hessian.rows, hessian.columns, hessian.values):
+    @cached_property
+    def _is_convex(self) -> bool:
+        hessian = self.follower.hessian
+        return is_semidefinite(hessian.rows, hessian.columns, hessian.values)
+
+    def quadratic(self) -> Reply | None:
+        follower, hint, size = self.follower, self.hint, len(self.follower.cost)
+        no_duals = None if len(follower.sides) else np.zeros(0)
+        if size < LARGE or follower.hessian.size + follower.rows.size > SPARSE * size:
+            return self._stationary(hint, no_duals)
+        if no_duals is not None and (reply := self._stationary(hint, no_duals)):
+            return reply
+        if self._is_convex:
+            from ..numerics.interior.active_set import by_active_sets
+
+            start = np.zeros(size) if hint is None else hint
+            found = by_active_sets(program_of(follower), follower.hessian, start, self.clock)
+            if found and (reply := self._stationary(*found)):
+                return reply
+        return self._stationary(hint, None) if no_duals is None else None
+
+    def _stationary(self, y: Array | None, duals: Array | None) -> Reply | None:
+        """y, if it is shown optimal by these duals, or without them by the simplex method's."""
+        follower, hessian = self.follower, self.follower.hessian
+        if y is None or self._missed(y) > REPLY_VIOLATION / 100 or not self._is_convex:
             return None
         sizes = self.sizes + abs(hessian) @ np.abs(y)
         gradient = follower.cost + hessian @ y
@@ -169,14 +193,18 @@ class _Solver:
         if np.abs(gradient[noise]) @ step[noise] > room / 100:
             return None
         gradient[noise] = 0.0
-        simplex, program, vertex = self._solved(gradient, sizes)
-        if not vertex.solved:
-            return None
+        if duals is None:
+            simplex, program, vertex = self._solved(gradient, sizes)
+            if not vertex.solved:
+                return None
+            duals = vertex.duals
+        else:
+            simplex = Simplex(program := replace(self.program, cost=gradient))
         # What the verification takes for rounding is measured against the gradient, not its terms.
-        shortfall = simplex.shortfall(y, vertex.duals, program)
-        if shortfall > min(STATIONARY * self._scale(y), room):
+        shortfall = simplex.shortfall(y, duals, program)
+        if not shortfall <= min(STATIONARY * self._scale(y), room):
             return None
-        return self._proved(y, shortfall, -simplex.signed(vertex.duals), "convexity")
+        return self._proved(y, shortfall, -simplex.signed(duals), "convexity")
 
     def _proved(
         self, y: Array, shortfall: float, multipliers: Array, route: str = "linear duality"

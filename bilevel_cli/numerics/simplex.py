@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import nullcontext
 from dataclasses import field
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
@@ -142,16 +143,20 @@ class Simplex:
     def __init__(self, program: LinearProgram) -> None:
         self.program, width = program, program.rows.shape[1]
         sides, bounds = (program.floors, program.ceilings), (program.low, program.high)
-        self.units = units = balanced(program.rows, sides, bounds, np.zeros(width, bool))
-        matrix = units.matrix(program.rows)
+        self.units = balanced(program.rows, sides, bounds, np.zeros(width, bool))
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        units, matrix = self.units, self.units.matrix(self.program.rows)
         sizes = np.bincount(np.append(units.row_part, units.column_part))
         names, group = np.unique((sizes.cumsum() - sizes) // GROUP_SIZE, return_inverse=True)
-        place, self._groups = np.zeros(width, int), []
+        place, groups = np.zeros(matrix.shape[1], int), []
         members = (grouped(group[part], len(names)) for part in (units.row_part, units.column_part))
         for rows, columns in zip(*members, strict=True):
             place[columns] = np.arange(len(columns))
             own = matrix.take(rows).moved(place, len(columns)) if len(names) > 1 else matrix
-            self._groups.append(_Group(own, rows, columns))
+            groups.append(_Group(own, rows, columns))
+        return groups
 
     def solve(
         self,

@@ -11,6 +11,11 @@ from typing import NamedTuple
 
 from ..model.problem import Problem
 
+# So many variables make a level wide, or a block of F's Hessian a tangle.
+WIDE = 10
+# With so many variables in the follower, a single solve of the whole model takes seconds.
+HUGE = 10_000
+
 
 class Route(NamedTuple):
     """`audits` end a route that has begun, even with the gap closed or the time gone.
@@ -34,9 +39,22 @@ def _is_pessimistic(problem: Problem) -> bool:
     return problem.pessimistic
 
 
+def _is_tangled(problem: Problem) -> bool:
+    if min(problem.upper.size, problem.lower.size) < WIDE:
+        return False
+    from .provers.quadratic.tangles import is_tangled
+
+    return is_tangled(problem, WIDE)
+
+
+def _is_huge(problem: Problem) -> bool:
+    return problem.lower.size >= HUGE
+
+
 # Every search ends with this.
 RESCUE = ("finders.rescue:Rescue",)
 _LINEAR_TIES = Route("linear follower's ties", ("provers.cautious:Cautious",), when=_is_pessimistic)
+_FIRST_POINT = Route("huge follower", ("finders.rescue:FirstPoint",), when=_is_huge)
 _REDUCTIONS = (
     Route("games and duals", ("provers.standard:StandardForm",), reduces=True),
     Route(
@@ -52,11 +70,27 @@ _GENERAL_AUDITS = (
 )
 
 AUTO = (
+    _FIRST_POINT,
     Route("interdiction", ("provers.interdiction:Interdiction",), when=_has_integers),
     Route("few constraints", ("provers.quadratic.faces:Faces",)),
     Route("large convex quadratic", ("provers.quadratic.relaxation:Relaxation",)),
+    Route("small parts", ("provers.quadratic.small_parts:SmallParts",)),
+    Route(
+        "tangled quadratic",
+        (
+            "finders.wide:WideLocalSolve",
+            "provers.discretisation.stages:FirstLook",
+            "provers.discretisation.stages:NearProof",
+            "provers.discretisation.doubts:FinerUnits",
+        ),
+        _GENERAL_AUDITS,
+        when=_is_tangled,
+    ),
     Route("large curved follower", ("finders.descent:EarlyDescent",)),
-    Route("linear follower", ("finders.patterns:Patterns", "provers.linear:Linear")),
+    Route(
+        "linear follower",
+        ("finders.patterns:Patterns", "provers.linear:Linear", "finders.wide:WideLocalSolve"),
+    ),
     _LINEAR_TIES,
     Route(
         "integer follower",
@@ -92,6 +126,7 @@ AUTO = (
 )
 
 GLOBAL = (
+    _FIRST_POINT,
     _LINEAR_TIES,
     *_REDUCTIONS,
     Route(

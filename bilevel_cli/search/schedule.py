@@ -19,6 +19,8 @@ from .summary import summarised
 
 # With no time limit, the search ends this long after its first checked point.
 DEFAULT_SECONDS = 30.0
+# With more variables than this, that time grows with the model, as a single solve's does.
+DEFAULT_VARIABLES = 250_000
 # It also ends when a round leaves more than this share of the gap, from this round on.
 CLOSING = 0.95
 SURE_ROUNDS = 4
@@ -33,7 +35,8 @@ def search(problem: Problem, request: Request, routes: Sequence[Route], budget: 
 
     def start_countdown(entry: Entry) -> None:
         if clock.deadline == math.inf:
-            clock.limit(DEFAULT_SECONDS * max(1.0, budget.effort))
+            size = (problem.upper.size + problem.lower.size) / DEFAULT_VARIABLES
+            clock.limit(DEFAULT_SECONDS * max(1.0, budget.effort, size))
 
     ledger = Ledger(problem, replace(request, clock=clock), patient, start_countdown)
     schedule = _Schedule(ledger, routes, budget)

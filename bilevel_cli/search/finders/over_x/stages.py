@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,9 @@ SAME_PLACE = 1e-2
 # A leg starts afresh if the last ended this many times nearer to F's kinks than it began.
 NEARER = 10
 MODEL_VISITS = 400
+# With so many free variables a descent takes very long. Unless there is time to spend, it is given
+# up once it has not beaten the best point for a second's work, and for so many of Newton's steps.
+MANY, IDLE_STEPS = 20, 500
 
 
 class Stages:
@@ -48,6 +52,7 @@ class Stages:
         self.low, self.high = (np.where(held, exact.x, end) for end in land.box)
         self._begin(exact)
         self.best, self._unoffered = exact, Allowance(land.clock, WORK_A_SECOND)
+        self._record, self._idle = land.ledger.F, self._patience()
         self.tie = land.oracle.tie(exact.answer)
         found = exact.answer.solution
         kinks = len(found.slacks) + len(found.on_bounds) + len(land.oracle.leader.sharp)
@@ -71,7 +76,7 @@ class Stages:
         for barrier, share in stages:
             self.method.tight = land.own_rows.among_leaders & (tight and barrier > FINE)
             self._stage(barrier, share)
-            if land.ledger.done or self._hopeless():
+            if land.ledger.done or self._idle.spent or self._hopeless():
                 break
         else:
             land.ends.append(self.exact)
@@ -83,9 +88,20 @@ class Stages:
         """A check may cost more than a whole stage, so a point is offered only now and then."""
         land = self.land
         self.best = min(exact, self.best, key=land.rank)
+        if land.rank(exact) < (0.0, self._record - land.ledger.precision):
+            self._record, self._idle = float(exact.values[0]), self._patience()
         if not self.relaxed and (self.tie or self._unoffered.spent):
             land.offer(exact if self.tie else self.best, self.source, ties=bool(self.tie))
             self._unoffered = Allowance(land.clock, WORK_A_SECOND)
+
+    def _patience(self) -> Allowance:
+        land, many = self.land, (self.low < self.high).sum() >= MANY
+        hurried = many and land.ledger.best and not (land.ledger.patient or self.relaxed)
+        work = max(WORK_A_SECOND, IDLE_STEPS * land.oracle.system.work)
+        return Allowance(land.clock, work if hurried else np.inf)
+
+    def _visit(self, x: Array, near: Site, **smoothing: Any) -> Site | None:
+        return None if self._idle.spent else self.land.visit(x, near, **smoothing)
 
     def _stage(self, barrier: float, share: float) -> None:
         land, leader = self.land, self.land.oracle.leader
@@ -93,7 +109,7 @@ class Stages:
         for _ in range(2 + int((self.low < self.high).sum()) // VARIABLES_A_LEG):
             apart = leader.widths(self.exact.x, self.exact.answer.y)
             visit = partial(
-                land.visit,
+                self._visit,
                 barrier=barrier,
                 tilt=self.tie * max(barrier**0.5, TILT),
                 widths=leader.sharp + barrier**0.5 * apart,

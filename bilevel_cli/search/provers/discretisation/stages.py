@@ -18,7 +18,7 @@ from .rounds import Rounds, effort_of
 # A model with more scalar operations than this is not handed to SCIP.
 SCIP_OPERATIONS = 200_000
 FIRST_LOOK, SECOND_LOOK = 0.25, 1.5
-NEAR = 0.2
+NEAR, NEAR_TURNS = 0.2, 2
 # Of the artificial box, in natural units.
 RADIUS = 1e3
 
@@ -105,6 +105,17 @@ class Proof(Discretising):
         if effort.spent and not turn.patient:
             self.ledger.cut_short = True
         return turn.patient and effort.spent and effort.rounds > 0
+
+
+class NearProof(Proof):
+    """A few more turns after a first look, ahead of other routes, while little is missing."""
+
+    def run(self, turn: Turn) -> bool:
+        ledger = self.ledger
+        if ledger.bound is None or not ledger.best or relative_gap(ledger.F, ledger.bound) > NEAR:
+            return False
+        self.attempt(turn)
+        return turn.index + 1 < NEAR_TURNS
 
 
 class LongProof(Proof):

@@ -23,6 +23,8 @@ from .single_level import SingleLevel
 MOST_PARTS = 2000
 DESCENT_STEPS = 50
 LARGEST_CURVED = 300
+# With this many pairs, and dense squares of this many variables, the root alone takes seconds.
+LARGEST_TANGLE = 100
 # A gain below this share of the objective's terms is rounding.
 NOISE = 1e-11
 MISSED = 1e-9
@@ -262,12 +264,19 @@ class Parts:
     def value(self) -> float:
         return sum(part.value for part in self.parts)
 
-    @property
+    @cached_property
     def is_unwieldy(self) -> bool:
-        """Whether a quadratic follower has a block too large for the simplex method to serve."""
+        """Whether a quadratic follower has a block too large for the simplex method to serve, or
+        many pairs under an F whose products tie many variables together."""
         conditions = self.single.conditions
         sizes = np.bincount(conditions.block[conditions.variables], minlength=conditions.count)
-        return bool((sizes[conditions.curved] > LARGEST_CURVED).any())
+        if (sizes[conditions.curved] > LARGEST_CURVED).any():
+            return True
+        pairs = totals(conditions.row_block, ~conditions.rows.equality, conditions.count)
+        if not (pairs[conditions.curved] > LARGEST_TANGLE).any():
+            return False
+        _, first, second, _ = self.single.relaxed.curved
+        return bool(np.bincount(components(first, second, len(self.of))).max() > LARGEST_TANGLE)
 
     def adopt(self) -> None:
         """Take in the ledger's best point, if another stage found it."""

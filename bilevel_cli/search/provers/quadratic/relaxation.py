@@ -22,7 +22,9 @@ from .conditions import Conditions, hessian_of, is_quadratic
 RELAXATION = "the convex relaxation of the KKT conditions"
 BRANCHES = "convex programs on the follower's active sets"
 # A smaller model goes straight to branch and bound.
-LEAST_VARIABLES = 500
+LEAST_VARIABLES = 100
+# The descent ends with a step that closes less than this share of the gap.
+LEAST_SHARE = 0.01
 # A slack or a multiplier counts as zero below this share of the largest of its kind.
 ZERO = 1e-7
 
@@ -57,12 +59,12 @@ class Relaxation(Stage):
         if (_vanish(slacks) | _vanish(multipliers)).all():
             ledger.offer(*conditions.snapped(point, slacks < multipliers), RELAXATION)
         if not ledger.done:
-            self._descend(point, turn)
+            self._descend(point, conditions.program.value(point), turn)
         return False
 
-    def _descend(self, point: Array, turn: Turn) -> None:
+    def _descend(self, point: Array, least: float, turn: Turn) -> None:
         """From the follower's reply to a point's x, cross to a neighbouring branch wherever both
-        of a pair vanish, for as long as that gains."""
+        of a pair vanish, for as long as that gains. `least` is the relaxation's value."""
         conditions, ledger = self.conditions, self.ledger
         x, y = point[: conditions.split], point[conditions.split : conditions.primal]
         reply = best_reply(self.problem, x, y, ledger.request.seed, turn.clock, quick=True)
@@ -76,6 +78,6 @@ class Relaxation(Stage):
             point, before, F = found[0], F, branch.value(found[0])
             ledger.offer(*conditions.snapped(point, tight), BRANCHES)
             both = _vanish(conditions.slacks(point)) & _vanish(conditions.multipliers(point))
-            if not both.any() or before - F < ledger.precision / 10:
+            if not both.any() or before - F < max(ledger.precision / 10, LEAST_SHARE * (F - least)):
                 return
             tight = tight ^ both
