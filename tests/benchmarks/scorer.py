@@ -7,9 +7,10 @@ the constraints, and neither SCIP nor local searches from many starts find a bet
 
 import ast
 import operator
+import os
 import tomllib
 import warnings
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import reduce
 from typing import NamedTuple
 
@@ -39,6 +40,19 @@ SYMBOLIC = {name: getattr(pyscipopt, name) for name in SMOOTH} | {
     "fmin": lambda a, b: (a + b - abs(a - b)) / 2,
     "fmax": lambda a, b: (a + b + abs(a - b)) / 2,
 }
+
+
+@contextmanager
+def without_stderr():
+    """SoPlex writes warnings there even when SCIP's output is hidden."""
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as void:
+            os.dup2(void.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 def compiled(node):
@@ -117,7 +131,8 @@ class Follower:
         model.setParams({"limits/time": SCIP_SECONDS, "limits/gap": 1e-7, "limits/absgap": 1e-7})
         y, level = [model.addVar(lb=-1e4, ub=1e4) for _ in range(size)], model.addVar(lb=-1e12)
         at = {"x": self.x, "y": y, "symbolic": True}
-        with suppress(Exception):  # SCIP takes no variable exponent, and is only one witness.
+        # SCIP takes no variable exponent, and is only one witness.
+        with suppress(Exception), without_stderr():
             for row in self.level.rows:
                 if not isinstance(excess := row(at), float):
                     model.addCons(excess <= 0)

@@ -14,6 +14,7 @@ from pyscipopt.scip import Term as Monomial
 
 from ....classes import dataclass
 from ....numerics.clock import Clock
+from ....numerics.interrupts import silenced
 from ....numerics.lattice import step_of
 from ....numerics.simplex import LinearProgram, Simplex, Vertex
 from ....numerics.triplets import Array
@@ -187,7 +188,8 @@ class Milp:
         model.setParam("limits/time", min(clock.remaining, 1e9))
         model.setParam("limits/totalnodes", nodes)
         try:
-            model.optimize()
+            with silenced():
+                model.optimize()
             state = _STATES.get(end_of(model), "open")
             clock.meter.work += 3 * self.size
             if model.getStage() >= scip.SCIP_STAGE.SOLVING and model.getNTotalNodes():
