@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .graph import Array, Node, Shape, constant, derived, operation
+from .graph import Array, Node, Shape, Unknown, constant, derived, operation
 
 # The most elements that one vector or dense matrix may hold.
 MAX_ELEMENTS = 10_000_000
@@ -147,7 +147,10 @@ def take(node: Node, indices: Array, shape: Shape | None = None) -> Node:
     node = dense(node)
     if node.op == "take":
         node, indices = node.args[0], node.data[indices]
-    return operation("take", [node], shape, indices)
+    taken = operation("take", [node], shape, indices)
+    if isinstance(node, Unknown) and taken.size == 1:
+        return node.elements.setdefault(int(indices[0]), taken)
+    return taken
 
 
 def block(node: Node, rows: Array, columns: Array) -> Node:

@@ -130,8 +130,18 @@ def constant(value: Any) -> Node:
     return Node("const", (), shape, array.ravel(order="F"))
 
 
+class Unknown(Node):
+    """A variable. `elements` has a node for each that was picked alone, to serve every mention."""
+
+    __slots__ = ("elements",)
+
+    def __init__(self, level: int, offset: int, size: int) -> None:
+        super().__init__("variable", (), (size, 1), offset, level)
+        self.elements: dict[int, Node] = {}
+
+
 def variable(level: int, offset: int, size: int) -> Node:
-    return Node("variable", (), (size, 1), offset, level)
+    return Unknown(level, offset, size)
 
 
 def operation(op: str, args: Sequence[Node], shape: Shape, data: Any = None) -> Node:

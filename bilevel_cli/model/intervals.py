@@ -37,7 +37,7 @@ def intervals(order: Iterable[Node], x: Interval, y: Interval) -> dict[Node, Int
     def visit(node: Node, args: list[Interval]) -> Interval:
         if node.op == "variable":
             return Interval(graph.part_of(node, x.low, y.low), graph.part_of(node, x.high, y.high))
-        if all(np.array_equal(low, high) for low, high in args):
+        if all(low is high or (low == high).all() for low, high in args):
             low = high = graph.apply(node, [arg.low for arg in args])
         else:
             low, high = _enclose(node, args)

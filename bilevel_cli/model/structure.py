@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 # Constraints that the composition rules leave open are tested one by one, up to this many.
 ROWS_TESTED = 200
+# So many chords are tried, within this many times the start's size of it. A function must rise
+# above one by this share of its values.
+CHORDS, CHORD_REACH, BENT = 32, 3.0, 1e-4
+PROBED_OPERATIONS = 1000
 
 
 def structure(problem: Problem) -> Structure:
@@ -154,7 +158,9 @@ class Structure:
     @cached_property
     def follower_convex(self) -> bool:
         """Whether the follower's problem is shown convex at every x within the bounds."""
-        return not self._curves_down and (self._plainly_convex or self._convex(None))
+        if self._curves_down or self._plainly_convex:
+            return not self._curves_down
+        return not self._bends_at_start and self._convex(None)
 
     @cached_property
     def _curves_down(self) -> bool:
@@ -174,7 +180,11 @@ class Structure:
         lower = self.problem.lower
         if lower.integer.any() or (self.degree[lower.equalities] > 1).any():
             return False
-        return self.follower_linear or not self._plainly_unsettled
+        return self.follower_linear or not (self._bends_at_start or self._plainly_unsettled)
+
+    @cached_property
+    def _bends_at_start(self) -> bool:
+        return self._is_probed and self._bends(np.clip(self.problem.upper.start, *self.leader_box))
 
     @cached_property
     def _plainly_unsettled(self) -> list[tuple[Node, int]]:
@@ -210,8 +220,35 @@ class Structure:
         if inside and self.follower_convex:
             return True
         if self._last_convex[0] != x.tobytes():
-            self._last_convex = x.tobytes(), self._convex(x)
+            bends = self._is_probed and self._bends(x)
+            self._last_convex = x.tobytes(), not bends and self._convex(x)
         return self._last_convex[1]
+
+    @cached_property
+    def _is_probed(self) -> bool:
+        """Whether chords are tried before the rules: on a small follower that is not quadratic."""
+        lower = self.problem.lower
+        curved = any((self.degree[root] > 2).any() for root in self.problem.roots[3:5])
+        small = graph.scalar_operations(self.problem.nodes) <= PROBED_OPERATIONS
+        return curved and small and not lower.integer.any()
+
+    def _bends(self, x: Array) -> bool:
+        """Whether a curved function of the follower's plainly rises above a chord. The rules
+        would then fail too, and take twenty times as long."""
+        lower = self.problem.lower
+        degree = np.concatenate([self.degree[lower.objective], self.degree[lower.inequalities]])
+        low, high = self.follower_box(x)
+        if not (low <= high).all():
+            return False
+        centre = np.clip(lower.start, low, high)
+        reach = np.maximum(np.abs(centre), 1) * CHORD_REACH
+        low, high = np.maximum(low, centre - reach), np.minimum(high, centre + reach)
+        first, last = low + (high - low) * np.random.default_rng(0).random((2, CHORDS, lower.size))
+        points = np.concatenate([first, (first + last) / 2, last])
+        values = self.problem.compiled(_follower_values).each(x, points)[:, degree > 1]
+        a, middle, b = values.reshape(3, CHORDS, -1)
+        with np.errstate(all="ignore"):
+            return bool((middle - (a + b) / 2 > BENT * (1 + np.abs(a) + np.abs(b))).any())
 
     def _convex(self, x: Array | None) -> bool:
         lower = self.problem.lower
@@ -260,6 +297,12 @@ class Structure:
         order = graph.ordered([rest])
         flags = curvatures(order, intervals(order, *boxes), degrees(order, FOLLOWER))
         return bool(flags[rest].convex[row])
+
+
+def _follower_values(model: Model) -> Buffered:
+    import casadi as ca
+
+    return model.function([model.x, model.y], [ca.densify(ca.vertcat(model.f, model.g))])
 
 
 def _all_rows(model: Model) -> Buffered:

@@ -25,6 +25,7 @@ class Buffered:
         self._input_sizes = [function.nnz_in(index) for index in range(len(inputs))]
         self._output_sizes = [function.nnz_out(index) for index in range(len(outputs))]
         self._patterns: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._maps: dict[int, ca.Function] = {}
         if dials is None:
             self._allocate()
 
@@ -49,6 +50,21 @@ class Buffered:
             array[:] = value
         self.evaluate()
         return self.outputs
+
+    def each(self, given: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Of a function with two inputs and one output: a row for each row of `points`."""
+        count = len(points)
+        if count not in self._maps:
+            shared = [index != 1 for index in range(self.function.n_in())]
+            self._maps[count] = self.function.map(count, shared, [False])
+        arrays = [np.ascontiguousarray(each, float) for each in (given, points, *self._hidden)]
+        values = np.zeros((count, self._output_sizes[0]))
+        buffer, evaluate = self._maps[count].buffer()
+        for index, array in enumerate(arrays):
+            buffer.set_arg(index, array.ravel().data)
+        buffer.set_res(0, values.ravel().data)
+        evaluate()
+        return values
 
     def pattern(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The row and the column of each nonzero of an output."""

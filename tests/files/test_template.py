@@ -75,7 +75,7 @@ def spelt(problem):
     roots += [algebra.dense(each.node) for each in problem.definitions.values()]
     roots += [problem.followers.objectives] if problem.followers else []
     place = {node: at for at, node in enumerate(graph.ordered(roots))}
-    assert {type(node) for node in place} == {graph.Node}
+    assert {type(node) for node in place} <= {graph.Node, graph.Unknown}
 
     def data(node):
         data = node.data.toarray() if hasattr(node.data, "toarray") else node.data
