@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import casadi as ca
@@ -94,7 +94,7 @@ class LocalFollower:
         quadratic = bool(f.max() <= 2 and (np.concatenate(rows) <= 1).all())
         self._functions = problem.compiled(_Functions, self._kept, quadratic)
         self.measure = self._functions.measure
-        self._descents: dict[tuple[bytes, bytes, float], tuple[Candidate | None, float]] = {}
+        self._descents: dict[Hashable, tuple[Candidate | None, float]] = {}
 
     @cached_property
     def tape(self) -> Tape:
@@ -128,6 +128,7 @@ class LocalFollower:
         leeway: tuple[float, float] = (0, 0),
         box: Interval | None = None,
         means: Means = "both",
+        known: Array | None = None,
     ) -> LocalSolution:
         """A local solve, with integers held at the start's. `scale` is f's variation near it,
         and `leeway` is by how much an inequality and an equality may be missed."""
@@ -137,7 +138,7 @@ class LocalFollower:
         bounds = np.where(lower.integer, whole, low), np.where(lower.integer, whole, high)
         room = np.repeat(leeway, self.counts)
         rows = solver.row_low - room, solver.row_high + room
-        found = solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means)
+        found = solver.solve(start, np.r_[x, 1 / scale], clock, bounds, rows, means, known)
         if found.status == "Not_Enough_Degrees_Of_Freedom":
             # Some equalities repeat the others, and IPOPT takes them only as narrow ranges.
             rows = rows[0] - NARROW, rows[1] + NARROW * (rows[0] > -np.inf)
@@ -145,15 +146,21 @@ class LocalFollower:
         found.multipliers[:] *= scale
         return found
 
-    def descend(self, x: Array, start: Array, scale: float, clock: Clock) -> Candidate | None:
-        """A local solve. A light search and the full one after it begin alike, so the last few
-        are remembered. They count as work again, so that no run depends on those before it."""
-        key, before = (x.tobytes(), start.tobytes(), scale), clock.meter.work
+    def descend(
+        self, x: Array, start: Array, scale: float, clock: Clock, other: Candidate | None = None
+    ) -> Candidate | None:
+        """A local solve, which need not be finished where an `other` ended.
+
+        A light search and the full one after it begin alike, so the last few are remembered. They
+        count as work again, so that no run depends on those before it.
+        """
+        known, before = other.y if other else None, clock.meter.work
+        key = x.tobytes(), start.tobytes(), scale, other.y.tobytes() if other else None
         if key in self._descents:
             reply, work = self._descents[key]
             clock.meter.work += work
             return reply
-        found = self.solve(x, start, scale, clock)
+        found = self.solve(x, start, scale, clock, known=known)
         reply = self.candidate(x, found.point, found.multipliers if found.converged else None)
         if reply is None and found.status == "Diverging_Iterates":
             reply = self.within(x, start, REACH, scale, clock)

@@ -21,10 +21,10 @@ __all__ = ["FEASIBILITY_TOL", "ROUNDING", "Reply", "allowed_gap", "best_reply"]
 
 _SETTLED = ("proved", "searched", "infeasible", "unbounded")
 # A smaller follower is solved as quickly by the general search.
-PARTS_FROM, ORACLE_FROM = 4, 5
+PARTS_FROM, ORACLE_FROM, QUICK_ORACLE_FROM = 4, 5, 13
 
 
-def _engines(problem: Problem) -> Iterator[Engine]:
+def _engines(problem: Problem, quick: bool) -> Iterator[Engine]:
     """The special engines that may fit, each imported only once those before it have failed."""
     degree, lower = structure(problem).degree, problem.lower
     rows = (lower.inequalities, lower.equalities)
@@ -39,7 +39,7 @@ def _engines(problem: Problem) -> Iterator[Engine]:
         from .parts import reply_by_parts
 
         yield partial(reply_by_parts, best_reply)
-    if lower.size >= ORACLE_FROM and not lower.integer.any():
+    if lower.size >= (QUICK_ORACLE_FROM if quick else ORACLE_FROM) and not lower.integer.any():
         from .oracle.engine import convex_reply
 
         yield convex_reply
@@ -61,7 +61,7 @@ def best_reply(
     x, clock = np.asarray(x, dtype=float), clock or Clock()
     found: Reply | None = None
     with phase(REPLY), np.errstate(all="ignore"):
-        for engine in _engines(problem):
+        for engine in _engines(problem, quick):
             if reply := engine(problem, x, hint, seed, clock, tolerance, quick):
                 found = _merged(found, _confirmed(problem, x, reply), tolerance)
                 if found.state in _SETTLED or (found.y is not None and (quick or clock.expired)):

@@ -45,6 +45,8 @@ class WideSearch:
         self.random = np.random.default_rng(seed)
         # Whether the search has met any reply at all. If not, it says nothing of better ones.
         self.has_run = False
+        # The best end of a descent.
+        self._reached: Candidate | None = None
 
     def replies(self, centre: Array, samples: int, descents: int) -> Iterator[Candidate | None]:
         """The best sample, and local solves from good samples that lie apart."""
@@ -56,7 +58,10 @@ class WideSearch:
         for start in self._apart(points, descents):
             if self.clock.expired:
                 return
-            yield self._noted(self.follower.descend(self.x, start, self.scale, self.clock))
+            found = self.follower.descend(self.x, start, self.scale, self.clock, self._reached)
+            if found and (self._reached is None or found.value < self._reached.value):
+                self._reached = found
+            yield self._noted(found)
 
     def _noted(self, candidate: Candidate | None) -> Candidate | None:
         self.has_run |= candidate is not None
@@ -77,14 +82,11 @@ class WideSearch:
     def _ranked(self, points: Array) -> Array:
         """The points where f is defined: the feasible ones by f, then the rest by violation."""
         points = np.where(self.follower.lower.integer, np.round(points), points)
-        measure = self.follower.measure
-        measure.inputs[0][:] = self.x
-        values = np.empty((len(points), 3))
-        for row, point in zip(values, points, strict=True):
-            measure.inputs[1][:] = point
-            measure.evaluate()
-            row[:2] = measure.outputs[0][:2]
-            row[2] = measure.outputs[0][2:].sum()
+        measure, values = self.follower.measure, np.empty((len(points), 3))
+        step = max(1, SAMPLED_NUMBERS // len(measure.outputs[0]))
+        for first in range(0, len(points), step):
+            found, rows = measure.each(self.x, points[first : first + step]), values[first:][:step]
+            rows[:, :2], rows[:, 2] = found[:, :2], found[:, 2:].sum(axis=1)
         defined = np.isfinite(values).all(axis=1)
         return points[defined][np.lexsort((values[defined, 0], values[defined, 2]))]
 

@@ -16,7 +16,7 @@ import numpy as np
 from .clock import Clock
 from .ipopt import BRIEF, SET_UP, UNDEFINED, Ipopt, LocalSolution, row_limits
 from .program import Program
-from .sqp import Sqp
+from .sqp import Sqp, is_beside
 
 Array = np.ndarray
 Limits = tuple[Array, Array]
@@ -81,8 +81,10 @@ class LocalSolver:
         bounds: Limits | None = None,
         row_bounds: Limits | None = None,
         means: Means = "both",
+        known: Array | None = None,
     ) -> LocalSolution:
-        """Solve from a point, or from an earlier solution with its multipliers."""
+        """Solve from a point, or from an earlier solution with its multipliers. If SQP stalls
+        beside a `known` minimum, IPOPT is not asked to find that again."""
         low, high = bounds or (self.program.low, self.program.high)
         row_low, row_high = row_bounds or (self.row_low, self.row_high)
         if isinstance(start, LocalSolution):
@@ -95,12 +97,12 @@ class LocalSolver:
         sqp = None if means == "ipopt" else self._engines.sqp
         if sqp and (low <= high).all() and np.isfinite(point).all():
             limits = np.concatenate([low, row_low]), np.concatenate([high, row_high])
-            found = sqp.solve(point, multipliers, parameters, limits, self._tolerance)
+            found = sqp.solve(point, multipliers, parameters, limits, self._tolerance, known)
             if clock:
                 clock.meter.work += found.iterations + SET_UP
             if found.converged:
                 stands = means != "firm" or sqp.is_firm(found)
-            elif means == "sqp":
+            elif means == "sqp" or (known is not None and is_beside(found.point, known)):
                 stands = found.status != UNDEFINED
             else:
                 missed = np.maximum(row_low - found.rows, found.rows - row_high).max(initial=0)

@@ -49,6 +49,7 @@ _SETTINGS = {
     # An expanded square no longer shows that it is not negative.
     "expr/pow/expandmaxexponent": 1,
     "misc/usesymmetry": 0,
+    "timing/statistictiming": False,
     "limits/memory": 3000,
 }
 

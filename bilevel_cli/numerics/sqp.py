@@ -29,6 +29,12 @@ GAINED, RESTORED = 0.05, 0.1
 NEAR_STEPS, NEAR = 3, 100
 # Restoration gives up after so many steps that promise less than this share of the violation.
 SLOW_STEPS, SLOW = 5, 1e-2
+# A solve that needs more steps than this is creeping, and may end within BESIDE of a known minimum.
+CREEPING, BESIDE = 15, 1e-3
+
+
+def is_beside(point: Array, other: Array) -> bool:
+    return bool((np.abs(point - other) <= BESIDE * np.maximum(np.abs(other), 1)).all())
 
 
 class _Run:
@@ -118,6 +124,7 @@ class Sqp:
         parameters: Array,
         limits: tuple[Array, Array],
         tolerance: float,
+        known: Array | None = None,
     ) -> LocalSolution:
         """The multipliers and the limits list the variables and then the rows."""
         steps, size = self._steps, len(start)
@@ -131,6 +138,8 @@ class Sqp:
             status, taken = run.advance(), taken + 1
             if run.here.error < error / 2:
                 allowed, error = max(allowed, taken + PATIENCE), run.here.error
+            if known is not None and taken > CREEPING and is_beside(run.here.point, known):
+                break
         here, status = run.here, status or "Maximum_Iterations_Exceeded"
         rows, on_bounds = here.multipliers[size:], here.multipliers[:size]
         return LocalSolution(

@@ -129,3 +129,11 @@ def test_ipopt_moves_along_a_valley_that_is_nearly_level():
     start = np.array([0.0, 5.0])
     assert solver.solve(start).point == pytest.approx(start)
     assert solver.solve(start, means="firm").point.min() > 0.1
+
+
+def test_a_creeping_solve_ends_beside_a_known_minimum():
+    """Only 0 is feasible, and it has no multiplier, so each step merely halves the distance."""
+    solver = LocalSolver(program(1, lambda a: (a, [a**2], [])), tol=1e-14)
+    whole, short = (solver.solve(np.ones(1), known=each) for each in (None, np.zeros(1)))
+    assert abs(short.point[0]) < 1e-3
+    assert short.iterations < whole.iterations
