@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..local.nested import multistart
 from ..local.sizes import is_large, share_of_starts
 from ..local.stage import GeneralStage
@@ -14,6 +16,15 @@ LARGE_STARTS = 3
 LEAST_SHARE = 0.125
 # Further starts on a small model, when there is no point yet or time to spend.
 SHARE_OF_IPOPT = 0.5
+# A small model gets its starts twice if another is this likely to end at a new local minimum.
+CHANCE_OF_NEW, SAME_VALUE = 0.25, 1e-3
+
+
+def _is_varied(values: list[float]) -> bool:
+    """The share of the ends that were met only once estimates the chance that the next is new."""
+    ends = np.array(values)
+    met = (np.abs(ends - ends[:, None]) <= SAME_VALUE * (1 + np.abs(ends))).sum(axis=0)
+    return bool((met == 1).sum() > CHANCE_OF_NEW * len(ends))
 
 
 class Multistart(GeneralStage):
@@ -28,7 +39,10 @@ class Multistart(GeneralStage):
         else:
             share = max(share_of_starts(self.problem), LEAST_SHARE)
             count = math.ceil(share * starts * (1 + turn.index))
+            before = len(self.work.reached)
             multistart(self.work, count)
+            if share == 1 and not turn.patient and _is_varied(self.work.reached[before:]):
+                multistart(self.work, count)
             if share == 1 and (turn.index or self.ledger.best is None):
                 with self.work.by_ipopt():
                     multistart(self.work, math.ceil(SHARE_OF_IPOPT * count))

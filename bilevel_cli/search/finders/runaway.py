@@ -21,18 +21,25 @@ CORNERS = 8
 class Runaway(GeneralStage):
     def run(self, turn: Turn) -> bool:
         work = self.work
-        if work.tried_boxes or self.ledger.impossible or not has_free_variables(work):
-            return False
-        if work.ran_off or on_edge(work, DISTANT):
-            work.tried_boxes, boxed = True, work.afresh()
+        if not self.ledger.impossible and has_free_variables(work) and self._is_called_for():
+            boxed = work.afresh()
             try:
                 values = self._on_edges(boxed, turn)
             finally:
                 if best := boxed.ledger.best:
                     self.ledger.offer(best.x, best.y, best.source)
+                work.after_boxes = self.ledger.F
             if len(values) >= 2 and values[-1] < values[-2]:
                 self._conclude(values)
         return False
+
+    def _is_called_for(self) -> bool:
+        """The boxes are tried again if a better point has since been found outside the first."""
+        work = self.work
+        if work.after_boxes is None:
+            return work.ran_off or on_edge(work, DISTANT)
+        gained = self.ledger.F < work.after_boxes - self.ledger.precision
+        return gained and not self.ledger.closed and on_edge(work, GROWING_RADII[0])
 
     def _on_edges(self, boxed: Workspace, turn: Turn) -> list[float]:
         """F on the edge of each box, for as long as the best point lies there."""

@@ -8,6 +8,7 @@ first order, and is pushed inside those that it cannot follow exactly.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from ...model.graph import FOLLOWER, LEADER, Array, Node, domain_argument
 from ...model.intervals import Interval, intervals
 from ...model.lifting import reaches_edge
 from ...model.model import rows_of
+from ...model.parts import follower_parts
 from ...model.problem import Problem
 from ...model.structure import structure
 from ...model.symbolic import Symbolic
@@ -33,6 +35,8 @@ from ...numerics.switches import BIG
 
 ACTIVE = 1e-6
 NEGLIGIBLE = 1e-10
+# A follower with more separate parts gets its cuts whole.
+MOST_PARTS = 20
 
 
 @dataclass(eq=False)
@@ -49,10 +53,16 @@ class Cut:
     rows: Symbolic
     margins: Array
     sound: bool
+    # Makes a cut for each separate part of the follower's. Together they imply this one.
+    split: Callable[[], list[Cut]] = list
 
     def options(self, least_margin: float) -> Symbolic:
         """Values of which at least one must be at most zero."""
         return ca.vertcat(self.excess, ca.DM(np.maximum(self.margins, least_margin)) - self.rows)
+
+    @cached_property
+    def pieces(self) -> list[Cut]:
+        return self.split() or [self]
 
     @cached_property
     def tape(self) -> Tape:
@@ -108,30 +118,47 @@ class Cutter:
         model = self.problem.model
         if (active & varying & self.equality).any():
             varying &= ~self._held_exactly(x, reply, slope)
-        f, rows = self._along(x, reply, slope)
         values = self._linearised(x, reply)[0]
-        margins = [
-            self._lattice_margin(x, values[row], drift[row]) if self.affine[row] else 0.0
-            for row in np.flatnonzero(varying)
-        ]
-        sound = self._defined(x, reply, slope)
-        return Cut(
-            self.problem, model.f - f - charge, rows_of(rows, varying), np.array(margins), sound
-        )
+        margins = np.zeros(len(values))
+        for row in np.flatnonzero(varying & self.affine):
+            margins[row] = self._lattice_margin(x, values[row], drift[row])
+        sound, z = self._defined(x, reply, slope), self._path(x, reply, slope)
 
-    def _along(self, x: Array, reply: Array, slope: Array) -> tuple[Symbolic, Symbolic]:
-        """f and the rows at z(x)."""
-        leader = self.problem.model.x
-        z = ca.DM(reply - slope @ x) + (
-            ca.mtimes(ca.sparsify(ca.DM(slope)), leader) if len(x) else 0
-        )
-        f, rows = self._functions(leader, z)
-        return f, rows
+        def made(at: Symbolic, kept: Array, split: Callable[[], list[Cut]] = list) -> Cut:
+            f, rows = self._functions(model.x, at)
+            excess, rows = model.f - f - charge, rows_of(rows, kept)
+            return Cut(self.problem, excess, rows, margins[kept], sound, split)
+
+        def split() -> list[Cut]:
+            return [made(_mixed(z, model.y, own), varying & rows) for own, rows in self._parts]
+
+        return made(z, varying, split)
+
+    @cached_property
+    def _parts(self) -> list[tuple[Array, Array]]:
+        """For each separate part of the follower's, its variables and the rows that hold no others.
+
+        A reply must be best in each part alone. A cut on their sum lets one part's gain pay for
+        another's loss, and so needs a reply for each combination of the parts' minima.
+        """
+        parts = follower_parts(self.problem) if self.problem.lower.size > 1 else []
+        rows, columns = self._linearised.pattern(2)
+        every = np.arange(len(self.in_y))
+        return [
+            (part.y, ~np.isin(every, rows[~np.isin(columns, part.y)]))
+            for part in (parts if len(parts) <= MOST_PARTS else [])
+        ]
+
+    def _path(self, x: Array, reply: Array, slope: Array) -> Symbolic:
+        """z(x)."""
+        moves = ca.mtimes(ca.sparsify(ca.DM(slope)), self.problem.model.x) if len(x) else 0
+        return ca.DM(reply - slope @ x) + moves
 
     def _held_exactly(self, x: Array, reply: Array, slope: Array) -> Array:
         """The equalities whose terms in x cancel along z(x), as in y z = x if only z moves."""
         algebra = Algebra(len(x))
-        tape = Tape([self.problem.model.x], [self._along(x, reply, slope)[1]])
+        leader = self.problem.model.x
+        tape = Tape([leader], [self._functions(leader, self._path(x, reply, slope))[1]])
         (rows,) = tape.replay(algebra, algebra.variables)
         return self.equality & [not row.terms and abs(row.constant) <= ACTIVE for row in rows]
 
@@ -230,6 +257,13 @@ class Cutter:
         z = Interval(reply + moves.min(axis=0).sum(axis=1), reply + moves.max(axis=0).sum(axis=1))
         ranges = intervals(facts.follower_nodes, box, z)
         return all(_within_domain(node, ranges[node.args[index]]) for node, index in partial)
+
+
+def _mixed(z: Symbolic, y: Symbolic, own: Array) -> Symbolic:
+    """y, with the elements `own` taken from z."""
+    return rows_of(
+        ca.vertcat(z, y), np.arange(y.numel()) + y.numel() * ~np.isin(range(y.numel()), own)
+    )
 
 
 def _independent(rows: Array) -> list[int]:

@@ -57,7 +57,7 @@ def multistart(work: Workspace, starts: int) -> None:
             reply = local_follower(work.twin).descend(x, y, 1.0, work.clock)
             work.descend(x, reply.y if reply else y, 1e-4, LOCAL)
         else:
-            work.descend(x, y, 1e-1 if index % 4 else None, LOCAL)
+            work.descend(x, y, 1.0 if index % 4 else None, LOCAL)
 
 
 def nested(work: Workspace, x: Array, y: Array) -> tuple[tuple[float, float], Array]:

@@ -34,6 +34,8 @@ LOCAL_ROUNDS = 4
 LOCAL_CUTS = 12
 # The conditions count as met when none is violated by this much.
 MET = 1e-7
+# Descents that end this near each other are refined only so often, each under the newest cuts.
+SAME_END, VISITS = 1e-5, 2
 DOWNHILL, DOWNHILL_STARTS = 100.0, 6
 
 
@@ -52,9 +54,14 @@ class Workspace:
         self.twin, self.size = self.scaled.twin, variables(self.problem)
         self.random = np.random.default_rng(self.request.seed)
         self.cuts: list[Cut] = []
-        # Whether some solve left for infinity, which hints that F has no lower limit; and
-        # whether that has been followed up in growing boxes.
-        self.ran_off = self.tried_boxes = False
+        # Whether some solve left for infinity, which hints that F has no lower limit; and the
+        # best F once that has been followed up in growing boxes.
+        self.ran_off = False
+        self.after_boxes: float | None = None
+        # The x and y at which descents have ended.
+        self._ends = np.zeros((0, self.size))
+        # The objective of each descent that converged.
+        self.reached: list[float] = []
         # Whether SCIP can express the model, once that has been tried.
         self.expressible: bool | None = None
         # Whether a large nonlinear follower comes with a point from a route made for it.
@@ -194,11 +201,21 @@ class Workspace:
             if solver.ran_off(found.point):
                 self.ran_off = True
                 continue
-            if not self._promising(found.objective, 1e-2):
+            if found.converged:
+                self.reached.append(found.objective)
+            if not self._promising(found.objective, 1e-2) or self._is_worn(found.point):
                 break
             if self.refine(system, found.point, route, box, with_cuts=False):
                 break
         self.ledger.report(route)
+
+    def _is_worn(self, point: Array) -> bool:
+        """Note where a descent ended, and say whether enough others have been refined there."""
+        end = point[: self.size]
+        same = (np.abs(self._ends - end) <= SAME_END * np.maximum(np.abs(end), 1)).all(axis=1)
+        if not (worn := bool(same.sum() >= VISITS)):
+            self._ends = np.vstack([self._ends, end])
+        return worn and self.ledger.exact is not None
 
     def _at_reply(self, system: Conditions, point: Array) -> Array:
         """The point with the follower's own local solution and multipliers, if it finds one."""

@@ -27,9 +27,7 @@ def why_infeasible(ledger: Ledger) -> str:
     problem, clock = ledger.problem, ledger.clock.within(SECONDS)
     upper, lower = problem.upper.constraints, problem.lower.constraints
 
-    def infeasible(
-        leader: Sequence[Constraint], follower: Sequence[Constraint], optimal: bool
-    ) -> bool:
+    def verdict(leader: Sequence[Constraint], follower: Sequence[Constraint], optimal: bool) -> str:
         zero = constant(0.0)
         part = Problem(
             "",
@@ -41,7 +39,14 @@ def why_infeasible(ledger: Ledger) -> str:
             ),
         )
         work = Workspace(ledger.child(part, clock))
-        return Rounds(work).run(Effort(clock, WORK)) == math.inf
+        if Rounds(work).run(Effort(clock, WORK)) == math.inf:
+            return "infeasible"
+        return "feasible" if work.ledger.best else "open"
+
+    def infeasible(
+        leader: Sequence[Constraint], follower: Sequence[Constraint], optimal: bool
+    ) -> bool:
+        return verdict(leader, follower, optimal) == "infeasible"
 
     def needed(given: Sequence[Constraint], fails: Callable[[list[Constraint]], bool]) -> str:
         kept, allowance = list(given), Allowance(clock, WORK)
@@ -54,15 +59,17 @@ def why_infeasible(ledger: Ledger) -> str:
         names = ", ".join(f"'{each.name}'" for each in kept[:FILTERED_UP_TO])
         return f" ({names}{', ...' * (len(kept) > FILTERED_UP_TO)})" if kept else ""
 
-    if infeasible((), (), False):
-        return "The bounds leave an integer variable no whole value."
-    if infeasible((), lower, False):
-        names = needed(lower, lambda rest: infeasible((), rest, False))
-        return f"The follower's constraints{names} cannot be met at any x within the bounds."
-    if infeasible(upper, (), False):
-        names = needed(upper, lambda rest: infeasible(rest, (), False))
-        return f"The leader's constraints{names} cannot be met within the bounds."
-    if infeasible(upper, lower, False):
+    # Where all the constraints can be met together, so can any of them.
+    if (together := verdict(upper, lower, False)) != "feasible":
+        if infeasible((), (), False):
+            return "The bounds leave an integer variable no whole value."
+        if infeasible((), lower, False):
+            names = needed(lower, lambda rest: infeasible((), rest, False))
+            return f"The follower's constraints{names} cannot be met at any x within the bounds."
+        if infeasible(upper, (), False):
+            names = needed(upper, lambda rest: infeasible(rest, (), False))
+            return f"The leader's constraints{names} cannot be met within the bounds."
+    if together == "infeasible":
         names = needed(upper, lambda rest: infeasible(rest, lower, False))
         return f"The leader's constraints{names} and the follower's cannot be met together."
     unbounded = _unbounded_somewhere(ledger, clock)

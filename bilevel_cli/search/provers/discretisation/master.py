@@ -63,6 +63,7 @@ class Master:
         if self.stands_in:
             self.inequalities.append(self.objective.plus(variables[-1].times(-1)))
             self.opposed.append((self.inequalities[-1], k))
+        self._forms: dict[Cut, list[Form]] = {}
         # Whether each branch is a linear or convex quadratic program, which SCIP solves surely.
         self.simple = all(form.is_affine for form in forms) and all(
             atom.op == "variable" or (factors(atom) and len(atom.args) == 1 and coefficient > 0)
@@ -132,10 +133,16 @@ class Master:
     ) -> GlobalProgram:
         """With `escape`, a reply must be infeasible by that much, and the bound is not valid.
         `slack` eases each cut further."""
-        choices = list(self.choices)
-        for cut in cuts:
+        choices, seen = list(self.choices), set()
+        # Only a whole cut cancels the f in an opposed row.
+        for cut in cuts if self.opposed else (piece for each in cuts for piece in each.pieces):
             if cut.sound or escape:
-                ((excess, *rows),) = cut.tape.replay(self.algebra, *self.primal)
+                if cut not in self._forms:
+                    (self._forms[cut],) = cut.tape.replay(self.algebra, *self.primal)
+                excess, *rows = forms = self._forms[cut]
+                if (key := (*(form.key() for form in forms), *cut.margins)) in seen:
+                    continue
+                seen.add(key)
                 shifts = np.maximum(escape - cut.margins, 0)
                 rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
                 firsts = [excess.times(_weight(excess))]

@@ -17,6 +17,7 @@ from ....model.structure import structure
 from ....numerics.clock import Allowance, Clock
 from ....numerics.forms import Form
 from ....numerics.scip import GlobalSolution, Limits, objective_weight, solve_globally
+from ....numerics.sqp import is_beside
 from ...ledger import Entry
 from ...local.relaxation import Bounds, relaxation
 from ...local.workspace import ESCAPE, Workspace
@@ -37,6 +38,8 @@ ABSOLUTE_ERROR, RELATIVE_ERROR = 1e-7, 1e-10
 LEAP = 0.03
 # A point is a cut without a charge only if it misses no row by more than this.
 SUPPORTING = 1e-10
+# A solution so many times the precision below the best point is not there by a tolerance.
+FAR_BELOW = 100
 SECOND_OPINION = {"presolving/maxrounds": 0, "randomization/randomseedshift": 1}
 
 
@@ -71,6 +74,10 @@ class Rounds:
         # Whether the next solve differs from the last only in its tolerance.
         self._refining = False
         self._supported: Entry | None = None
+        # Solutions that gave neither a better point nor a cut against them.
+        self._stubborn: list[Array] = []
+        # The best F when the last solve began.
+        self.cutoff = math.inf
 
     def run(self, effort: Effort, box: Bounds | None = None, escape: float = 0.0) -> float:
         """Go on until the gap closes, the bound stalls or the effort is spent.
@@ -134,6 +141,7 @@ class Rounds:
     ) -> GlobalSolution:
         """The lower-bounding problem, with its bound in the user's units."""
         work, unit = self.work, self.work.scaled.upper_unit
+        self.cutoff = work.ledger.F
         F, gap = work.ledger.F / unit, work.ledger.gap / unit
         limits = Limits(
             effort.clock,
@@ -178,7 +186,10 @@ class Rounds:
         F = work.twin.values(x, y).F * work.scaled.upper_unit
         if F > work.ledger.F - work.ledger.gap / 100:
             return False
-        known = len(work.cuts)
+        end, known, before = np.r_[x, y], len(work.cuts), work.ledger.F
+        far_below = not escape and F < before - FAR_BELOW * work.ledger.precision
+        if far_below and any(is_beside(end, each) for each in self._stubborn):
+            return False
 
         def excluded() -> bool:
             shifts = [np.r_[0, np.maximum(escape - cut.margins, 0)] for cut in work.cuts]
@@ -192,7 +203,9 @@ class Rounds:
             work.offer(*self.system.split(solver.settle(point)), SOURCE)
         if not excluded() and F < work.ledger.F - work.ledger.gap / 2:
             self._cut_directly(x, y)
-        return excluded()
+        if not (cut_off := excluded()) and far_below and work.ledger.F == before < math.inf:
+            self._stubborn.append(end)
+        return cut_off
 
     def _cut_directly(self, x: Array, y: Array) -> None:
         """Solve the follower at the solution's own x, though the point is too rough to offer."""

@@ -92,7 +92,19 @@ class Proof(Discretising):
                 sentence = "No global bound was tried; give --time-limit SECONDS to try one."
                 self.ledger.note("bound", _obstacle(self.problem) or sentence)
             return turn.patient
+        if not turn.patient and self._would_repeat():
+            self.work.ran_off = self.ledger.cut_short = True
+            return False
         return self.attempt(turn)
+
+    def _would_repeat(self) -> bool:
+        """Whether the first look ran out of work with no bound, and no better point has come
+        since. An attempt without hope is shorter than that look."""
+        if self.is_hopeful or not self.work.expressible:
+            return False
+        rounds, ledger = self.rounds, self.ledger
+        same = ledger.best is not None and rounds.cutoff - ledger.F <= ledger.precision
+        return same and rounds.last.end == "work"
 
     def attempt(self, turn: Turn) -> bool:
         if not self.can_begin():
