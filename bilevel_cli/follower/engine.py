@@ -21,6 +21,9 @@ ROUNDING = 1e-13
 # A follower's gap of ε can move F by √ε. So a point is exact only with this share of the gap.
 EXACT = 1e-3
 
+# With this many variables, merely setting up a follower's solver is noticed against a time limit.
+LARGE = 1000
+
 
 @dataclass(frozen=True)
 class Reply:

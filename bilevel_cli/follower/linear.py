@@ -22,12 +22,12 @@ from ..numerics.definite import is_semidefinite
 from ..numerics.mip import MixedProgram, Tree, spread
 from ..numerics.simplex import LinearProgram, Simplex, Vertex
 from ..numerics.triplets import components, totals
-from .engine import FEASIBILITY_TOL, PRECISION, REPLY_VIOLATION, ROUNDING, Reply, allowed_gap
+from .engine import FEASIBILITY_TOL, LARGE, PRECISION, REPLY_VIOLATION, ROUNDING, Reply, allowed_gap
 
 # A hint is a quadratic follower's optimum if no reply can gain this share of f's variation.
 STATIONARY = 1e-11
-# A quadratic follower is large and sparse with so many variables, and so few entries for each.
-LARGE, SPARSE = 1000, 30
+# A quadratic follower is sparse with so few entries for each variable.
+SPARSE = 30
 # A continuous x counts as at least this large, so that a price of 1e-17 is taken for a tie.
 LEAST_SIZE = 1e-4
 # Where a cost is no polynomial, its terms are sized by moving x this share of itself.

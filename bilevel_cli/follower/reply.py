@@ -14,7 +14,7 @@ from ..model.problem import Problem
 from ..model.structure import structure
 from ..numerics.clock import Clock
 from ..numerics.phases import REPLY, phase
-from .engine import FEASIBILITY_TOL, ROUNDING, Engine, Reply, State, allowed_gap
+from .engine import FEASIBILITY_TOL, LARGE, ROUNDING, Engine, Reply, State, allowed_gap
 from .violations import as_reply
 
 __all__ = ["FEASIBILITY_TOL", "ROUNDING", "Reply", "allowed_gap", "best_reply"]
@@ -24,7 +24,11 @@ _SETTLED = ("proved", "searched", "infeasible", "unbounded")
 PARTS_FROM, ORACLE_FROM, QUICK_ORACLE_FROM = 4, 5, 13
 
 
-def _engines(problem: Problem, quick: bool) -> Iterator[Engine]:
+def _is_too_late(problem: Problem, clock: Clock) -> bool:
+    return clock.expired and problem.lower.size >= LARGE
+
+
+def _engines(problem: Problem, quick: bool, clock: Clock) -> Iterator[Engine]:
     """The special engines that may fit, each imported only once those before it have failed."""
     degree, lower = structure(problem).degree, problem.lower
     rows = (lower.inequalities, lower.equalities)
@@ -35,6 +39,8 @@ def _engines(problem: Problem, quick: bool) -> Iterator[Engine]:
         if problem.derived("is diagonal", lambda: is_diagonal(problem)):
             yield diagonal_reply
         yield linear_reply
+        if _is_too_late(problem, clock):
+            return
     if lower.size >= PARTS_FROM and not structure(problem).follower_convex:
         from .parts import reply_by_parts
 
@@ -61,11 +67,13 @@ def best_reply(
     x, clock = np.asarray(x, dtype=float), clock or Clock()
     found: Reply | None = None
     with phase(REPLY), np.errstate(all="ignore"):
-        for engine in _engines(problem, quick):
+        for engine in _engines(problem, quick, clock):
             if reply := engine(problem, x, hint, seed, clock, tolerance, quick):
                 found = _merged(found, _confirmed(problem, x, reply), tolerance)
                 if found.state in _SETTLED or (found.y is not None and (quick or clock.expired)):
                     return found
+        if _is_too_late(problem, clock):
+            return found or Reply(None, math.inf, -math.inf, "unknown", "the time ran out", 1.0)
         from .general import general_reply
 
         return _merged(

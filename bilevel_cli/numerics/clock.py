@@ -49,6 +49,10 @@ class Clock:
         """Run out after `seconds` from now, unless that is later."""
         self.deadline = min(self.deadline, now() + seconds)
 
+    def extended(self, seconds: float) -> Clock:
+        """A clock that runs out so much later than this one."""
+        return Clock(self.deadline + seconds - now(), self.meter)
+
     def within(self, seconds: float) -> Clock:
         """A clock that runs out after `seconds`, or with this one if that is sooner."""
         return Clock(min(seconds, self.remaining), self.meter)

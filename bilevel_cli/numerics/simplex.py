@@ -21,6 +21,8 @@ End = Literal["solved", "infeasible", "unbounded", "failed"]
 
 TOLERANCE = 1e-9
 HUGE = 1e30
+# By default the time limit counts processor time, which on a busy machine is far less.
+WALL_CLOCK = 2
 # Independent parts share a solver up to about this many rows and columns.
 GROUP_SIZE = 800
 # What rounding leaves of a reduced cost: beside its own terms, and beside its part's largest.
@@ -67,6 +69,7 @@ class _Group:
         from pyscipopt import LP, SCIP_LPPARAM
 
         self._lp, self._time_limit = LP(), SCIP_LPPARAM.LPTILIM
+        self._lp.setIntParam(SCIP_LPPARAM.TIMING, WALL_CLOCK)
         self._lp.setRealParam(SCIP_LPPARAM.FEASTOL, TOLERANCE)
         self._lp.setRealParam(SCIP_LPPARAM.DUALFEASTOL, TOLERANCE)
         self._data: tuple[Array, Array, Array] | None = None

@@ -26,7 +26,7 @@ from .holding import hold
 from .recorder import VERIFY, Recorder
 from .result import Result
 from .settings import Settings
-from .standby import CHECK_SECONDS, Standby
+from .standby import CHECK_SECONDS, GRACE_SECONDS, Standby
 
 # With fewer scalar operations than this, what watches no clock takes about a second at most.
 BRIEF = 50_000
@@ -96,7 +96,7 @@ def _check(problem: Problem, request: Request, outcome: Outcome) -> Check:
         return Check()
     if outcome.check and request.clock.expired:
         return outcome.check
-    clock = Clock(max(request.clock.remaining, CHECK_SECONDS))
+    clock = Clock(max(request.clock.extended(CHECK_SECONDS).remaining, GRACE_SECONDS))
     found = check_point(problem, outcome.x, outcome.y, request.feasibility_tol, request.seed, clock)
     return (outcome.check or found) if clock.expired and found.verdict == "unknown" else found
 

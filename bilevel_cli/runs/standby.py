@@ -14,7 +14,7 @@ from ..numerics.clock import Clock, now
 from ..numerics.phases import is_promising
 from .result import Result
 
-# However little of the time limit the method leaves, the check may take this long.
+# The check may go on this long past the time limit.
 CHECK_SECONDS = 5.0
 # Once the time is up, a run is given up after so long with no prospect of a better point, and
 # after the second figure in any case.
@@ -31,7 +31,7 @@ class Standby:
         self.settled: Result | None = None
         self._clock: Clock | None = None
         self._outcome: Callable[[], Outcome] | None = None
-        # When the time was first seen to be up, and when there last was a prospect.
+        # When the time was up, and when there last was a prospect.
         self._late_since: float | None = None
         self._hopeful_at = 0.0
 
@@ -54,7 +54,7 @@ class Standby:
             self._late_since = None
             return False
         if self._late_since is None:
-            self._late_since = self._hopeful_at = now()
+            self._late_since, self._hopeful_at = min(now(), clock.deadline), now()
         if self.settled is None and (is_promising() or self._awaits_check()):
             self._hopeful_at = now()
         return now() >= min(self._hopeful_at + GRACE_SECONDS, self._late_since + LONGEST_SECONDS)

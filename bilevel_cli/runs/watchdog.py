@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _thread
 import ctypes
 import os
 import signal
@@ -20,6 +21,10 @@ from .standby import Standby
 LOOK_SECONDS = 0.1
 # Nothing is told of a run that is younger than this.
 QUIET_SECONDS = 0.5
+# A run that is given up sleeps this long, so that recording it has the interpreter to itself. It
+# does not sleep for good, as it may hold a lock.
+PAUSE_SECONDS = 4.0
+_PAUSE = getattr(signal, "SIGUSR1", None)
 _PR_SET_PDEATHSIG = 1
 
 
@@ -55,6 +60,8 @@ class Watchdog:
         self._signals.settimeout(LOOK_SECONDS)
         self._bell.setblocking(False)
         signal.set_wakeup_fd(self._bell.fileno(), warn_on_full_buffer=False)
+        if _PAUSE:
+            signal.signal(_PAUSE, lambda *_: time.sleep(PAUSE_SECONDS))
         threading.Thread(target=self._keep_watch, daemon=True).start()
 
     def watch(self) -> Standby:
@@ -84,6 +91,8 @@ class Watchdog:
     def _look(self, standby: Standby) -> None:
         self._catch_up()
         if standby.is_due():
+            if _PAUSE:
+                _thread.interrupt_main(_PAUSE)
             result = standby.result()
             with self._lock:
                 if standby is self._standby:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..classes import dataclass
 from ..follower.check import examine
+from ..follower.engine import LARGE
 from ..follower.verdict import Check
 from ..follower.violations import is_feasible
 from ..model.graph import Array
@@ -26,6 +27,8 @@ T = TypeVar("T")
 
 # No solver here tells smaller gaps apart.
 LEAST_GAP = 1e-9
+# A large follower's check may go on this long past the limit, or the last point would be lost.
+LATE_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -249,7 +252,10 @@ class Ledger:
             return Offer()
         problem, tolerance, before = self.problem, self.request.feasibility_tol, self.best
         values = problem.values(x, y)
-        check, reply = examine(problem, x, y, tolerance, self.request.seed, clock or self.clock)
+        clock = clock or self.clock
+        if clock is self.clock and problem.lower.size >= LARGE:
+            clock = clock.extended(LATE_SECONDS)
+        check, reply = examine(problem, x, y, tolerance, self.request.seed, clock)
         sure = check.verdict == "proved" and not check.caution
         entry = Entry(x, y, values.F, source, sure, check)
         better, gain = None, 0.0

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bilevel_cli import load, verify
-from bilevel_cli.follower.linear import LARGE, linear_reply
+from bilevel_cli.follower.engine import LARGE
+from bilevel_cli.follower.linear import linear_reply
 
 N = LARGE
 

@@ -26,8 +26,6 @@ SOURCE = "enumeration of each part's active sets"
 EXPECTED = 100
 # The faces that a unit of work (see Meter) visits.
 FACES_A_UNIT = 15
-# The parts that are solved by the time limit may be checked for this long after it.
-LATE_SECONDS = 3.0
 # The kinds of row, in the order in which a part has them.
 _EQUALITY, _SLACK, _MULTIPLIER, _LEADERS = range(4)
 
@@ -91,8 +89,7 @@ class SmallParts(Stage):
         """The best point, with the parts that have been solved in place of its own."""
         if best := self.ledger.best:
             both = np.where(np.isnan(point), np.r_[best.x, best.y], point)
-            clock = Clock(LATE_SECONDS, self.ledger.clock.meter)
-            self.ledger.offer(both[: len(best.x)], both[len(best.x) :], SOURCE, clock)
+            self.ledger.offer(both[: len(best.x)], both[len(best.x) :], SOURCE)
 
 
 def _labels(problem: Problem) -> tuple[Array, Array, Array] | None:
