@@ -22,6 +22,8 @@ __all__ = ["FEASIBILITY_TOL", "ROUNDING", "Reply", "allowed_gap", "best_reply"]
 _SETTLED = ("proved", "searched", "infeasible", "unbounded")
 # A smaller follower is solved as quickly by the general search.
 PARTS_FROM, ORACLE_FROM, QUICK_ORACLE_FROM = 4, 5, 13
+# That is, unless it has this many inequalities.
+ORACLE_ROWS = 200
 
 
 def _is_too_late(problem: Problem, clock: Clock) -> bool:
@@ -45,7 +47,8 @@ def _engines(problem: Problem, quick: bool, clock: Clock) -> Iterator[Engine]:
         from .parts import reply_by_parts
 
         yield partial(reply_by_parts, best_reply)
-    if lower.size >= (QUICK_ORACLE_FROM if quick else ORACLE_FROM) and not lower.integer.any():
+    large = lower.size >= (QUICK_ORACLE_FROM if quick else ORACLE_FROM)
+    if (large or lower.inequalities.size >= ORACLE_ROWS) and not lower.integer.any():
         from .oracle.engine import convex_reply
 
         yield convex_reply

@@ -38,6 +38,8 @@ _EXACT: dict[str, Any] = {
     "bound_frac": 1e-6,
     "bound_relax_factor": 1e-11,
 }
+# On a degenerate branch the equalities are dependent, and MUMPS's delayed pivots then fill in.
+_REGULARISED: dict[str, Any] = {"perturb_always_cd": "yes"}
 _WARM: dict[str, Any] = {
     "mu_strategy": "adaptive",
     "warm_start_init_point": "yes",
@@ -86,7 +88,8 @@ class _Solvers(Kit):
         program = replace(
             self._program, parameters=weight, objective=self._program.objective + penalty
         )
-        return LocalSolver(program, tol=1e-11, max_iter=100, **_EXACT)
+        large = _REGULARISED if len(program.low) > DENSE_UP_TO else {}
+        return LocalSolver(program, tol=1e-11, max_iter=100, **_EXACT, **large)
 
     @part
     def penalised(self) -> LocalSolver:
