@@ -67,6 +67,10 @@ class LocalSolver:
         )
         self.row_low, self.row_high = row_limits(program)
 
+    @property
+    def has_sqp(self) -> bool:
+        return self._engines.sqp is not None
+
     def at(self, dials: Array) -> LocalSolver:
         """The same solvers, at these values of the program's dials."""
         other = copy(self)

@@ -6,7 +6,9 @@ import math
 
 import numpy as np
 
-from ..local.nested import multistart
+from ..local.conditions import conditions
+from ..local.nested import LOCAL, multistart
+from ..local.relaxation import relaxation
 from ..local.sizes import is_large, share_of_starts
 from ..local.stage import GeneralStage
 from ..stage import Turn
@@ -39,14 +41,23 @@ class Multistart(GeneralStage):
         else:
             share = max(share_of_starts(self.problem), LEAST_SHARE)
             count = math.ceil(share * starts * (1 + turn.index))
+            tiny = starts > 0 and relaxation(conditions(self.work.twin)).is_tiny
+            if tiny and not turn.index:
+                self._from_start_by_ipopt()
             before = len(self.work.reached)
             multistart(self.work, count)
-            if share == 1 and not turn.patient and _is_varied(self.work.reached[before:]):
+            if tiny and not turn.patient and _is_varied(self.work.reached[before:]):
                 multistart(self.work, count)
-            if share == 1 and (turn.index or self.ledger.best is None):
+            if tiny and (turn.index or self.ledger.best is None):
                 with self.work.by_ipopt():
                     multistart(self.work, math.ceil(SHARE_OF_IPOPT * count))
         return turn.patient and starts > 0
+
+    def _from_start_by_ipopt(self) -> None:
+        """Its barrier leads to optima that have no multipliers, which SQP seldom reaches."""
+        work, request = self.work, self.ledger.request
+        with work.by_ipopt():
+            work.descend(*work.scaled.to_twin(request.x, request.y), None, LOCAL)
 
 
 class FewStarts(GeneralStage):

@@ -122,6 +122,11 @@ class Relaxation:
         else:
             self._solvers = _Solvers(conditions.plain, max_iterations, extra)
 
+    @property
+    def is_tiny(self) -> bool:
+        """Whether the solves can be SQP's, and so are cheap."""
+        return self._solvers.exact.has_sqp
+
     def path(
         self,
         start: Array,
