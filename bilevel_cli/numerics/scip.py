@@ -48,6 +48,8 @@ _SETTINGS = {
     "heuristics/subnlp/nodesfactor": 0.05,
     # An expanded square no longer shows that it is not negative.
     "expr/pow/expandmaxexponent": 1,
+    # In SCIP 10 this handler can lose feasible points, and it saves no time here.
+    "nlhdlr/quadratic/enabled": False,
     "misc/usesymmetry": 0,
     "timing/statistictiming": False,
     "limits/memory": 3000,
@@ -76,7 +78,7 @@ class GlobalProgram:
 @dataclass(frozen=True)
 class Limits:
     """When to stop. A search ends once the bound reaches `enough`, and ignores any point that
-    is worse than `cutoff`."""
+    is worse than `cutoff`. One whose gap is below `near` when its work ends gets a `reserve`."""
 
     clock: Clock
     work: float = math.inf
@@ -85,6 +87,8 @@ class Limits:
     gap: float = 1e-7
     tolerance: float = 1e-7
     settings: Mapping[str, Any] = field(default_factory=dict)
+    near: float = 0.0
+    reserve: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,7 @@ def solve_globally(program: GlobalProgram, limits: Limits, points: int = 3) -> G
         limits,
         enough=weight * limits.enough,
         cutoff=weight * limits.cutoff,
+        near=weight * limits.near,
         gap=weight * limits.gap,
     )
     excess = overflow(program.low.tolist(), program.high.tolist(), *_forms(program, limits.cutoff))
@@ -169,7 +174,7 @@ def _optimise(built: ScipModel, lowest: float, limits: Limits, points: int) -> G
 
     model = built.model
     _configure(model, limits)
-    watch = WorkWatch(model, limits.work)
+    watch = WorkWatch(model, limits.work, limits.near, limits.reserve)
     try:
         with phase(SCIP), silenced():
             model.optimizeNogil()
@@ -177,7 +182,7 @@ def _optimise(built: ScipModel, lowest: float, limits: Limits, points: int) -> G
         return GlobalSolution("failed", reason=str(error))
     limits.clock.meter.work += watch.work
     status = model.getStatus()
-    if status == "userinterrupt" and watch.work < limits.work:
+    if status == "userinterrupt" and watch.work < watch.limit:
         raise KeyboardInterrupt
     end = _ENDS.get(status, "failed")
     bound = model.getDualbound() if end not in ("unbounded", "failed") else -math.inf

@@ -60,10 +60,11 @@ class Inexpressible(Exception):
 
 class WorkWatch(scip.Eventhdlr):
     """Counts a solve's work in a `Meter`'s units, and stops it at a limit. SCIP has a limit on
-    nodes, but one node can cost a thousand times another."""
+    nodes, but one node can cost a thousand times another. The limit grows once by `reserve`, if
+    the gap is then below `near`."""
 
-    def __init__(self, model: Any, limit: float) -> None:
-        self.limit, self.work = limit, 20.0
+    def __init__(self, model: Any, limit: float, near: float, reserve: float) -> None:
+        self.limit, self.work, self._near, self._reserve = limit, 20.0, near, reserve
         self._size = 1 + model.getNVars() / 200
         model.includeEventhdlr(self, "work", "")
 
@@ -74,6 +75,9 @@ class WorkWatch(scip.Eventhdlr):
         model = self.model
         steps = model.getNLPIterations() / 10 + model.getNLPs() / 2 + model.getNTotalNodes() / 4
         self.work = 20 + self._size * steps
+        if self.work >= self.limit and self._reserve:
+            gap = min(model.getPrimalbound(), model.getObjlimit()) - model.getDualbound()
+            self.limit, self._reserve = self.limit + self._reserve * (gap < self._near), 0.0
         if self.work >= self.limit:
             model.interruptSolve()
 

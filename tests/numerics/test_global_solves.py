@@ -43,6 +43,18 @@ def test_scip_sees_the_same_function(expression, rewrite):
     assert minimum(expression, point, point, rewrite).bound == pytest.approx(value, abs=1e-5)
 
 
+@pytest.mark.parametrize(("near", "end"), [(0.0, "work"), (1e3, "solved")])
+def test_only_a_tree_with_a_small_gap_gets_the_reserve(near, end):
+    """The six-hump camel, whose least value is -1.0316."""
+    camel = (4 - 2.1 * A**2 + A**4 / 3) * A**2 + A * B + (4 * B**2 - 4) * B**2
+    algebra, reach = Algebra(2), np.full(2, 2.0)
+    ((form,),) = Tape([V], [camel]).replay(algebra, algebra.variables)
+    program = GlobalProgram(algebra, -reach, reach, np.zeros(2, bool), form)
+    found = solve_globally(program, Limits(Clock(), 40, gap=1e-5, near=near, reserve=1e6))
+    assert found.end == end
+    assert (found.bound == pytest.approx(-1.0316, abs=1e-4)) == (end == "solved")
+
+
 def test_a_convex_quadratic_has_a_bound_without_a_box():
     free = np.full(2, np.inf)
     found = minimum(A * (2 * A + B) + B * (B - 7), -free, free, as_squares)

@@ -6,6 +6,7 @@ import pytest
 from bilevel_cli import load, solve
 from bilevel_cli.numerics.clock import Clock
 from bilevel_cli.search.local.cuts import Cutter
+from tests.generated.trials import generated, judged
 
 SIGNED = {"min": -1, "max": 1}
 
@@ -49,6 +50,12 @@ def test_parts_that_share_x_are_proved_with_few_cuts(make):
     result = solve(problem, "global")
     assert (result.status, result.upper_objective) == ("optimal", pytest.approx(6.1))
     assert result.details["cuts"] < 2**4
+
+
+def test_scip_keeps_an_optimum_on_the_edge_of_a_quadratic_cut():
+    """With its handler for quadratic expressions, SCIP's bound here is above the known optimum."""
+    document = generated(20278)
+    assert judged(document, solve(document)) == "exact"
 
 
 def test_boxes_are_tried_again_from_a_distant_point():

@@ -27,6 +27,8 @@ CUT_WEIGHT = 100.0
 # A cut holds with equality at its own reply, which SCIP's propagation can then round away.
 # So it is eased by this share of its constant.
 CUT_SLACK = 1e-9
+# A cut with a larger coefficient is left out, unless that may be a big-M.
+STEEPEST = 1e10
 CURVATURE_UP_TO = 4
 # A term below this share of the largest may be rounding error.
 NOISE = 1e-11
@@ -146,6 +148,8 @@ class Master:
                 shifts = np.maximum(escape - cut.margins, 0)
                 rows = [row.plus(Form(shift)) for row, shift in zip(rows, shifts, strict=True)]
                 firsts = [excess.times(_weight(excess))]
+                if not self.problem.has_integers and any(map(_is_steep, (*firsts, *rows))):
+                    continue
                 firsts += [row.plus(excess.times(k)) for row, k in self.opposed]
                 eased = (
                     each.plus(Form(-slack - CUT_SLACK * abs(each.constant))) for each in firsts
@@ -172,6 +176,11 @@ def _share_of(f: Form, form: Form) -> float:
     if not curved or (k := -form.terms.get(curved[0], 0.0) / f.terms[curved[0]]) <= 0:
         return 0.0
     return 0.0 if form.plus(f.times(k)).terms.keys() & curved else k
+
+
+def _is_steep(form: Form) -> bool:
+    """As where a reply moves very fast with x. SCIP would give no bound with such a cut."""
+    return not all(abs(each) <= STEEPEST for each in form.terms.values())
 
 
 def _weight(excess: Form) -> float:

@@ -40,15 +40,18 @@ LEAP = 0.03
 SUPPORTING = 1e-10
 # A solution so many times the precision below the best point is not there by a tolerance.
 FAR_BELOW = 100
+# With a gap below this share of 1 + |F|, a tree is nearly finished.
+NEARLY_CLOSED = 0.05
 SECOND_OPINION = {"presolving/maxrounds": 0, "randomization/randomseedshift": 1}
 
 
 class Effort(Allowance):
-    """What the rounds may still spend, in all their solves, and how many there may be."""
+    """What the rounds may still spend, in all their solves, and how many there may be. A
+    tree that is nearly finished when that runs out may take a `reserve` too."""
 
     def __init__(self, clock: Clock, work: float, rounds: float = math.inf) -> None:
         super().__init__(clock, work)
-        self.rounds = rounds
+        self.rounds, self.reserve = rounds, 0.0
 
     @property
     def spent(self) -> bool:
@@ -150,6 +153,8 @@ class Rounds:
             cutoff=F + 1e-3 + 10 * gap,
             gap=gap / 4,
             tolerance=tolerance,
+            near=NEARLY_CLOSED * (1 / unit + abs(F)) if F < math.inf else 0.0,
+            reserve=effort.reserve,
         )
         # A tight cut can stall the tree, so cuts are eased until some tree has been finished.
         slack = tolerance if self.last.end == "work" else 0.0

@@ -19,6 +19,8 @@ from .rounds import Rounds, effort_of
 SCIP_OPERATIONS = 200_000
 FIRST_LOOK, SECOND_LOOK = 0.25, 1.5
 NEAR, NEAR_TURNS = 0.2, 2
+# The share of its work that a proof may add, to finish its tree.
+RESERVE = 0.5
 # Of the artificial box, in natural units.
 RADIUS = 1e3
 
@@ -110,6 +112,7 @@ class Proof(Discretising):
         if not self.can_begin():
             return False
         effort = effort_of(self.rounds, turn, 0.8 if self.is_hopeful else 0.2)
+        effort.reserve = RESERVE * effort.left
         self.rounds.run(effort)
         if self.work.expressible is False:
             return False
