@@ -44,8 +44,6 @@ _COMMON = {
     "misc/usesymmetry": 0,
     # SCIP's bound cuts for pairs have cut off optima.
     "constraints/SOS1/sepafreq": -1,
-    # So has its handler for quadratic expressions.
-    "nlhdlr/quadratic/enabled": False,
     # Bounds that chase each other can keep presolving going for ever.
     "presolving/maxrounds": 30,
     "timing/statistictiming": False,
