@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from bilevel_cli import load, solve
+from bilevel_cli.follower.engine import LARGE
 from bilevel_cli.numerics.clock import Clock
+from bilevel_cli.search.ledger import Ledger
 from bilevel_cli.search.provers.quadratic.small_parts import SOURCE, SmallParts
 from bilevel_cli.search.request import Request
 from bilevel_cli.search.routes import AUTO, HUGE, Route
@@ -92,3 +94,11 @@ def test_with_a_time_limit_a_huge_follower_gets_a_point_first():
     first = next(each for each in found if each.upper_objective is not None)
     # Every load pulls down, so the string lies on the floor.
     assert first.upper_objective == pytest.approx(problem.values(start[0], np.zeros(HUGE)).F)
+
+
+def test_a_large_point_offered_at_the_time_limit_is_still_checked():
+    problem = load("banded", {"n": LARGE})
+    # These loads hold the string at a height of one, and only a solve shows how near y is to that.
+    x, y = np.r_[3.0, np.full(LARGE - 2, 2.0), 3.0], np.full(LARGE, 1 + 1e-9)
+    ledger = Ledger(problem, Request(x, y, None, clock=Clock(0)))
+    assert ledger.offer(x, y, "a guess").check.verdict == "proved"
