@@ -125,7 +125,7 @@ class _Solver:
         if not self.closed and not self._ran_off():
             box = self.box
             search = WideSearch(self.follower, self.x, box, self.scale, self.seed, self.clock)
-            self.keep([self.follower.descend(self.x, self.start, self.scale, self.clock)])
+            self.keep([search.descend(self.start)])
             if not convex and not self._ran_off():
                 self.keep(search.replies(self.start, 300, 2))
             if not quick and not self._ran_off() and np.isinf(box.high - box.low).any():

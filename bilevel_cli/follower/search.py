@@ -58,10 +58,13 @@ class WideSearch:
         for start in self._apart(points, descents):
             if self.clock.expired:
                 return
-            found = self.follower.descend(self.x, start, self.scale, self.clock, self._reached)
-            if found and (self._reached is None or found.value < self._reached.value):
-                self._reached = found
-            yield self._noted(found)
+            yield self._noted(self.descend(start))
+
+    def descend(self, start: Array) -> Candidate | None:
+        found = self.follower.descend(self.x, start, self.scale, self.clock, self._reached)
+        if found and (self._reached is None or found.value < self._reached.value):
+            self._reached = found
+        return found
 
     def _noted(self, candidate: Candidate | None) -> Candidate | None:
         self.has_run |= candidate is not None

@@ -130,7 +130,7 @@ class Steps:
             gradient = gradient + along @ (hessian @ normal) - ACROSS * normal
             hessian = along @ hessian @ along + ACROSS * across
             residual = along @ gradient
-        curves, axes = np.linalg.eigh(hessian)
+        curves, axes = np.linalg.eigh(hessian) if self.size > 1 else (hessian[0], self._identity)
         floor = max(FLAT, 1e-3 * math.sqrt(residual @ residual))
         if curves[0] < floor:
             hessian = (axes * np.maximum(np.maximum(curves, -TURNED * curves), floor)) @ axes.T

@@ -106,7 +106,9 @@ class Rounds:
             if found.end != "unbounded":
                 for point in found.points:
                     progress |= self._follow(point, box, escape)
-                    if work.ledger.F - bound <= work.ledger.gap:
+                    # The later points are worse, and are not worth more work than is left.
+                    overdrawn = effort.left < 0 and found.end != "work"
+                    if work.ledger.F - bound <= work.ledger.gap or overdrawn:
                         break
             work.ledger.report(SOURCE)
             if bound == math.inf or work.ledger.F - bound <= work.ledger.gap:
