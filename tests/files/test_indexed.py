@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import bilevel_cli
 from bilevel_cli.files.reader import build_problem
 from bilevel_cli.model import algebra
 
@@ -215,3 +216,14 @@ def test_a_conditional_sum_costs_its_matches():
     flow = np.arange(count) ** 2.0
     assert problem.values([], flow).h.tolist() == (flow - np.roll(flow, 1)).tolist()
     assert len(problem.nodes) < 20
+
+
+def test_a_slice_of_one_entry_lends_its_set_to_no_other_mention():
+    document = {
+        "sets": {"I": ["a", "b"], "J": ["p", "q"], "ONE": "[j for j in J if j == 'p']"},
+        "definitions": {"part": "x['a', ONE]", "entry": "x['a', 'p']"},
+        "upper": {"variables": {"x[I, J]": {}}, "minimize": "entry"},
+        "lower": {"variables": {"y": {}}, "minimize": "y^2"},
+    }
+    definitions = bilevel_cli.load(document).definitions
+    assert definitions["part"].layout.shape == (1,) and definitions["entry"].layout is None

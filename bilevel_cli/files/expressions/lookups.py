@@ -105,7 +105,7 @@ class _Lookup:
         if kept:
             sets = [_part(domain.sets[axis], picks[axis].at[0]) for axis in kept]
             if all(each.index.repeat() is None for each in sets):
-                frame.scope.domains[found] = Domain(sets, np.flatnonzero(present))
+                found = frame.scope.noted(found, Domain(sets, np.flatnonzero(present)))
         return Batch(found, shape)
 
     def left_out(self, picks: Sequence[_Pick], at: int) -> InputError:

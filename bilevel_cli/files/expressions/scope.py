@@ -75,9 +75,11 @@ class Scope:
         return self.marked(domain.whole(flat), domain)
 
     def marked(self, whole: Node, domain: Domain | None) -> Node:
-        """A value with its sets noted, if it has their shape. They go by node, so it is a copy."""
-        if domain is None or whole.shape != domain.shape:
-            return whole
+        """A value with its sets noted, if it has their shape."""
+        return self.noted(whole, domain) if domain and whole.shape == domain.shape else whole
+
+    def noted(self, whole: Node, domain: Domain) -> Node:
+        """Sets go by node, and a node may stand in other places too, so this is a copy."""
         whole = derived(_copy, algebra.dense(whole))
         self.domains[whole] = domain
         return whole
