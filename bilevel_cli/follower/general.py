@@ -121,7 +121,7 @@ class _Solver:
             return "infeasible"
         self.keep([self.follower.candidate(self.x, self.start)])
         if convex:
-            self._by_convexity("both" if quick else "firm")
+            self._by_convexity("sqp" if quick else "firm")
         if not self.closed and not self._ran_off():
             box = self.box
             search = WideSearch(self.follower, self.x, box, self.scale, self.seed, self.clock)

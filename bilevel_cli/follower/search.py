@@ -95,7 +95,8 @@ class WideSearch:
 
     def _apart(self, points: Array, count: int) -> Iterator[Array]:
         """Two in three are the best point far from those before; the rest are any point."""
-        spread = np.subtract(*np.quantile(points, [0.75, 0.25], axis=0))
+        ordered, quarter = np.sort(points, axis=0), len(points) // 4
+        spread = ordered[-1 - quarter] - ordered[quarter]
         spread = np.where(spread > 0, spread, 1)
         left = np.ones(len(points), dtype=bool)
         for index in range(count):
