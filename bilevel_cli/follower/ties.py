@@ -36,7 +36,9 @@ LONGEST_CREEP, STEEPEST_POWER = 0.03, 1000
 # Slopes, as shares of f's variation. The first crosses a flat; the last barely moves off a minimum.
 TILTS, SHARES_BACK = (1e-4, 1e-8), (1e-6, 1e-4, 1e-2)
 # The samples and the descents of a quick search.
-SAMPLED = 200, 3
+SAMPLES, DESCENTS = 200, 3
+# A follower of 2 to TINY variables gets more: SQP's descents are cheap, and stay near their starts.
+TINY, TINY_DESCENTS = 10, 9
 MOST_SEARCHED = 30
 
 
@@ -244,7 +246,8 @@ class Ties:
         search = WideSearch(
             local_follower(scaled.twin), x, box, scale / scaled.lower_unit, self.seed, self.clock
         )
-        found = [scaled.to_user(x, each.y)[1] for each in search.replies(y, *SAMPLED) if each]
+        replies = search.replies(y, SAMPLES, TINY_DESCENTS if 1 < len(y) <= TINY else DESCENTS)
+        found = [scaled.to_user(x, each.y)[1] for each in replies if each]
         tied = [self.y, *filter(self._is_tied, found)]
         values = np.array([self._value(target, each) for each in tied])
         if not np.ptp(values) > CREEP * (1 + abs(here.value)):
