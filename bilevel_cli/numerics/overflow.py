@@ -59,6 +59,7 @@ def _overflow(
             users.setdefault(inner, []).append(atom)
     loose = {atom for form in others for atom in form.terms}
     loose |= {atom for form in at_most for atom, each in form.terms.items() if each < 0}
+    exponentials = set(filter(_is_of_exponentials, atoms))
     for atom in atoms:
         alone = Form(0.0, {atom: 1.0})
         exponential = atom.op in _EXPONENTIAL
@@ -73,7 +74,7 @@ def _overflow(
             only_costs = least >= 0 and atom not in users and atom not in loose
             if not only_costs and not (least >= 0 and _is_held_down(atom, at_most, ranges)):
                 found.doubt = "values beyond 1e20"
-        elif _underflows(atom, ranges):
+        elif _underflows(atom, exponentials, ranges):
             found.doubt = "a divisor or a logarithm's argument below 1e-9"
     return found
 
@@ -93,19 +94,20 @@ def _is_held_down(atom: Atom, at_most: Sequence[Form], ranges: Ranges) -> bool:
     return False
 
 
-def _underflows(atom: Atom, ranges: Ranges) -> bool:
+def _underflows(atom: Atom, exponentials: set[Atom], ranges: Ranges) -> bool:
     """Whether an atom divides by, or takes the logarithm of, exponentials that can all be tiny."""
     powers = [-1.0] if atom.op == "log" else atom.powers
     return any(
         power < 0
-        and all(inner.op == "exp" or _is_sum_of_exponentials(inner) for inner in base.terms)
+        and exponentials.issuperset(base.terms)
         and 0 <= ranges.of(base)[0] < SMALLEST_DIVISOR
         for base, power in zip(atom.args, powers, strict=False)
     )
 
 
-def _is_sum_of_exponentials(atom: Atom) -> bool:
-    return atom.op == "sum" and all(inner.op == "exp" for inner in atom.args[0].terms)
+def _is_of_exponentials(atom: Atom) -> bool:
+    """Whether it is an exponential, or a sum of them."""
+    return all(each.op == "exp" for each in (atom.args[0].terms if atom.op == "sum" else [atom]))
 
 
 def _levels_off(
