@@ -278,6 +278,8 @@ class Tree:
                 getattr(model, f"set{name}")(getattr(SCIP_PARAMSETTING, settings.pop(name)))
         # SCIP's propagation of pairs cuts off feasible points once a member has been aggregated.
         model.setParam("presolving/donotaggr", bool(len(self.program.pairs)))
+        # Its quadratic handler has lost points of nonlinear programs. Only rows need its help.
+        model.setParam("nlhdlr/quadratic/enabled", bool(len(self.program.products.values)))
         model.setParams(_COMMON | settings)
 
     def _optimise(self, clock: Clock) -> End:
