@@ -102,3 +102,28 @@ def test_a_large_point_offered_at_the_time_limit_is_still_checked():
     x, y = np.r_[3.0, np.full(LARGE - 2, 2.0), 3.0], np.full(LARGE, 1 + 1e-9)
     ledger = Ledger(problem, Request(x, y, None, clock=Clock(0)))
     assert ledger.offer(x, y, "a guess").check.verdict == "proved"
+
+
+def test_a_time_limit_does_not_put_a_long_proof_before_the_local_solve(monkeypatch):
+    """The proof is interrupted as it begins, so the point is the one that was found before it."""
+    document = {
+        "parameters": {"w": "sin(arange(400))"},
+        "upper": {
+            "variables": {"x": {"size": 400, "min": -5, "max": 5}},
+            "minimize": "sumsqr(x - w) + sumsqr(y - 1)",
+        },
+        "lower": {
+            "variables": {"y": {"size": 400, "min": 0}, "total": {}},
+            "minimize": "sumsqr(y - x) + 0.005 * total^2",
+            "constraints": ["total == sum(y)"],
+        },
+    }
+
+    def interrupt(*given):
+        raise KeyboardInterrupt
+
+    unlimited = solve(document)
+    monkeypatch.setattr("bilevel_cli.search.provers.linear.stage.Linear._begin", interrupt)
+    limited = solve(document, time_limit=600)
+    assert limited.stop == "interrupted"
+    assert limited.upper_objective <= unlimited.upper_objective + 1e-6

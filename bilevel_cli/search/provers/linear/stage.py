@@ -48,6 +48,8 @@ class Linear(Stage):
             self._parts = parts = parts_of(self.ledger)
             if parts.is_unwieldy and not (turn.patient and self.ledger.best):
                 return False
+            if parts.is_unwieldy and not turn.index:  # Its root may take all the time, so it waits.
+                return True
             if not self._proofs:
                 self._begin(parts, turn)
             try:
