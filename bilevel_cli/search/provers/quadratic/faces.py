@@ -40,21 +40,31 @@ class Faces(Stage):
     def run(self, turn: Turn) -> bool:
         conditions = Conditions(self.problem)
         quadratic, (equalities, inequalities) = _objective(conditions), _rows(conditions)
-        rows, count = np.vstack([equalities, inequalities]), conditions.pairs
-        if max(np.abs(rows).max(), np.abs(quadratic).max()) > LARGEST:
-            return False
-        pairs = [(k, k + count) for k in range(len(equalities), len(equalities) + count)]
-        search = faces.Faces(quadratic, rows, len(equalities), pairs, conditions.primal, VISITED)
-        try:
-            least = search.least()
-        except faces.Undecided:
-            return False
-        # The next route explains why there is no point. One far out may be an effect of rounding.
-        if least is not None and np.abs(least.point).max() <= LARGEST:
+        rows = np.vstack([equalities, inequalities])
+        least, _ = least_point(
+            quadratic, rows, len(equalities), conditions.pairs, conditions.primal
+        )
+        if least is not None:  # Otherwise the next route explains why there is no point.
             x, y = np.split(least.point[: conditions.primal], [conditions.split])
             self.ledger.offer(x, y, SOURCE)
             self.ledger.prove(min(least.value, self.problem.values(x, y).F), SOURCE)
         return False
+
+
+def least_point(
+    quadratic: Array, rows: Array, equalities: int, pairs: int, seen: int
+) -> tuple[faces.Least | None, int]:
+    """The least point, if there is one that rounding cannot have made; and the faces that deciding
+    so took. The rows begin with the equalities, the pairs' slacks and the pairs' multipliers."""
+    if max(np.abs(rows).max(initial=0), np.abs(quadratic).max()) > LARGEST:
+        return None, 0
+    paired = [(k, k + pairs) for k in range(equalities, equalities + pairs)]
+    search = faces.Faces(quadratic, rows, equalities, paired, seen, VISITED)
+    try:
+        least = search.least()
+    except faces.Undecided:
+        return None, 0
+    return least if least and np.abs(least.point).max() <= LARGEST else None, VISITED - search.left
 
 
 def _objective(conditions: Conditions) -> Array:

@@ -19,7 +19,7 @@ from ....numerics.clock import Clock
 from ....numerics.triplets import Matrix, components, grouped, totals
 from ...stage import Stage, Turn
 from .conditions import Conditions, is_quadratic
-from .faces import LARGEST, MOST_PAIRS, MOST_VARIABLES, VISITED
+from .faces import MOST_PAIRS, MOST_VARIABLES, VISITED, least_point
 
 SOURCE = "enumeration of each part's active sets"
 # The faces that a part may be expected to have, on average.
@@ -167,16 +167,8 @@ def _parts(conditions: Conditions) -> Iterator[_Part]:
 
 
 def _least(part: _Part, clock: Clock) -> faces.Least | None:
-    """None unless the part has a least point, and one that rounding cannot have made."""
-    sizes = np.abs(part.rows).max(initial=0), np.abs(part.quadratic).max()
-    if not len(part.columns) or max(sizes) > LARGEST:
+    if not (seen := len(part.columns)):
         return None
-    first, count = part.equalities, part.pairs
-    pairs = [(k, k + count) for k in range(first, first + count)]
-    search = faces.Faces(part.quadratic, part.rows, first, pairs, len(part.columns), VISITED)
-    try:
-        least = search.least()
-    except faces.Undecided:
-        return None
-    clock.meter.work += (VISITED - search.left) / FACES_A_UNIT
-    return least if least and np.abs(least.point).max() <= LARGEST else None
+    least, visited = least_point(part.quadratic, part.rows, part.equalities, part.pairs, seen)
+    clock.meter.work += visited / FACES_A_UNIT
+    return least
