@@ -28,7 +28,8 @@ from .result import Result
 from .settings import Settings
 from .standby import CHECK_SECONDS, GRACE_SECONDS, Standby
 
-# With fewer scalar operations than this, what watches no clock takes about a second at most.
+# With fewer scalar operations than this a run is not forked, so it keeps its derivatives. They are
+# built in about a second, though SCIP may overrun a limit by longer.
 BRIEF = 50_000
 NOT_BEGUN = "The method had not finished its first step."
 
